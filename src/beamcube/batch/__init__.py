@@ -1,0 +1,1 @@
+"""Production runs: the job, its work units, the Zarr store and clusters."""

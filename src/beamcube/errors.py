@@ -1,0 +1,20 @@
+"""What beamcube raises when the input, not the program, is at fault."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class BeamcubeError(ValueError):
+    """Bad input. The message names the cause and the remedy."""
+
+
+class BeamcubeWarning(UserWarning):
+    """The work went on, but the result deserves a look."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> BeamcubeError:
+    """The error for a name that is not among the known ones, with the likeliest intention."""
+    choices = list(known)
+    close = get_close_matches(str(name).lower(), choices, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return BeamcubeError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices)}.")

@@ -1,0 +1,1 @@
+"""Refits, learned models and site adaptation."""

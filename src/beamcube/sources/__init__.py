@@ -1,0 +1,1 @@
+"""Satellite products, their grids and their time of observation."""

@@ -1,0 +1,1 @@
+"""Station files and their quality control."""

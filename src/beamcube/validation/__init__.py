@@ -1,0 +1,1 @@
+"""Pairing with the ground, statistics and plant response."""
