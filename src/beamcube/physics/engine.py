@@ -1,0 +1,223 @@
+"""Runs the models over a block of cells, in tiles that fit the cache, skipping night and space."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from beamcube.physics import rules, sun
+from beamcube.physics.compiler import formula, over_cells
+from beamcube.physics.elementary import at_least
+from beamcube.physics.model import Model
+from beamcube.physics.planes import Plane
+from beamcube.physics.rules import Flag
+from beamcube.physics.scene import ALTITUDE, CLEAR_SKY, Scene, predictor
+
+HORIZONTAL = ("ghi", "dni", "dhi", "flag")
+TILTED = ("gti", "gti_beam", "gti_sky", "gti_ground")
+_EVEN_AT_NIGHT = {"solar_zenith": "zenith", "solar_azimuth": "azimuth"}
+
+_PIXELS_PER_TILE = 2048
+_CELLS_WORTH_SKIPPING = 8192  # A shorter night costs less to compute than a new scene does.
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What to compute."""
+
+    variables: tuple[str, ...]
+    """Among HORIZONTAL, TILTED, solar_zenith, solar_azimuth and the predictors of a Scene."""
+    separation: Model | None = None
+    """None if the block supplies dni and dhi, or if neither is needed."""
+    transposition: Model | None = None
+    planes: tuple[Plane, ...] = ()
+    albedo: float = 0.2
+    """Unless the block supplies a grid."""
+    false_zeros: bool = False
+
+    @property
+    def predictors(self) -> set[str]:
+        return {*self.variables, *(self.separation.inputs if self.separation else ())}
+
+    @property
+    def needs_altitude(self) -> bool:
+        return bool(self.predictors & ALTITUDE)
+
+    @property
+    def needs_turbidity(self) -> bool:
+        return bool(self.predictors & CLEAR_SKY)
+
+    def margin(self, interval: int) -> int:
+        """How many slots to either side can bear on a cell."""
+        return math.ceil(self.separation.context / interval) if self.separation else 0
+
+    def leading_shape(self, variable: str) -> tuple[int, ...]:
+        return (len(self.planes),) if variable in TILTED else ()
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive slots over any number of pixels: see `Scene`.
+
+    `pixels` holds at least latitude, longitude and scan_delay. Pixels are the last axis throughout.
+    """
+
+    slots: sun.Slots
+    pixels: Mapping[str, np.ndarray]
+    cells: Mapping[str, np.ndarray]
+
+    @predictor
+    def frames(self) -> np.ndarray:
+        return sun.horizon(*(self.pixels[name] for name in ("latitude", "longitude", "scan_delay")))
+
+    def scene(self, false_zeros: bool = False) -> Scene:
+        """The whole block as one scene."""
+        return Scene(self.slots, self.frames, self.pixels, self.cells, false_zeros)
+
+
+def evaluate(recipe: Recipe, block: Block, keep: slice = slice(None)) -> dict[str, np.ndarray]:
+    """The recipe's variables, as ([plane,] slot, pixel), for the slots in `keep`."""
+    count = len(range(len(block.slots))[keep])
+    results = {}
+    for name in recipe.variables:
+        dark = without_light(name, block)
+        results[name] = np.empty((*recipe.leading_shape(name), count, len(dark)), dark.dtype)
+        results[name][...] = dark
+    for name, index, values in daylight(recipe, block, keep):
+        results[name][index] = values
+    return results
+
+
+def without_light(variable: str, block: Block) -> np.ndarray:
+    """Per pixel, the value of the cells that `daylight` leaves out: night, or space."""
+    space = np.isnan(block.frames[0] + block.frames[2])
+    if variable == "flag":
+        return np.where(space, np.uint8(Flag.MISSING), np.uint8(Flag.NIGHT))
+    return np.where(space, np.float32("nan"), np.float32(0))
+
+
+def daylight(recipe: Recipe, block: Block, keep: slice) -> Iterator[tuple[str, Any, np.ndarray]]:
+    """Pieces of the result: the variable, where in it the piece belongs, and its values."""
+    first, last, _ = keep.indices(len(block.slots))
+    for span, columns, scene in _scenes(recipe, block):
+        start, stop = max(span.start, first), min(span.stop, last)
+        if start < stop:
+            kept = slice(start - span.start, stop - span.start)
+            place = slice(start - first, stop - first), columns
+            for name, plane, values in _variables(recipe, scene):
+                yield name, (*plane, *place), values[kept]
+
+
+def _scenes(recipe: Recipe, block: Block) -> Iterator[tuple[slice, slice, Scene]]:
+    for start in range(0, block.frames.shape[1], _PIXELS_PER_TILE):
+        columns = slice(start, start + _PIXELS_PER_TILE)
+        frames = np.ascontiguousarray(block.frames[:, columns])
+        pixels = {key: np.ascontiguousarray(a[..., columns]) for key, a in block.pixels.items()}
+        lit = sun.any_daylight(block.slots, frames)
+        lit |= any(name in _EVEN_AT_NIGHT for name in recipe.variables)
+        for span in _runs(lit, _CELLS_WORTH_SKIPPING // frames.shape[1]):
+            cells = {key: np.ascontiguousarray(a[span, columns]) for key, a in block.cells.items()}
+            yield span, columns, Scene(block.slots[span], frames, pixels, cells, recipe.false_zeros)
+
+
+def _runs(lit: np.ndarray, shortest_gap: int) -> list[slice]:
+    (indices,) = lit.nonzero()
+    breaks = (np.diff(indices) > shortest_gap + 1).nonzero()[0] + 1
+    return [slice(run[0], run[-1] + 1) for run in np.split(indices, breaks) if len(run)]
+
+
+def _variables(recipe: Recipe, scene: Scene) -> Iterator[tuple[str, tuple[int, ...], np.ndarray]]:
+    light = _Light(scene, recipe.separation)
+    for name in recipe.variables:
+        if name in _EVEN_AT_NIGHT:
+            yield name, (), getattr(scene.sun, _EVEN_AT_NIGHT[name])
+        elif name in HORIZONTAL:
+            yield name, (), getattr(light, name)
+        elif name not in TILTED:
+            yield name, (), np.where(scene.cos_zenith <= 0, np.float32(0), getattr(scene, name))
+    for index, plane in enumerate(recipe.planes):
+        for name, values in _on_plane(recipe, light, plane).items():
+            if name in recipe.variables:
+                yield name, (index,), values
+
+
+class _Light:
+    """A scene with its components, modelled or supplied: what a transposition model reads."""
+
+    cos_aoi: np.ndarray
+    cos_tilt: np.ndarray
+
+    def __init__(self, scene: Scene, separation: Model | None) -> None:
+        self.scene = scene
+        if separation:
+            self.ghi, flag = scene.admitted
+            arguments = self.ghi, separation(scene), scene.cos_zenith, scene.dni_extra, flag
+            self.dni, self.dhi, self.flag = over_cells(rules.close, *arguments)
+        elif "dni" in scene.cells or "dhi" in scene.cells:
+            self.ghi, self.dni, self.dhi = _supplied_components(scene)
+        elif "ghi" in scene.cells:
+            self.ghi, self.flag = scene.admitted
+
+    def __getattr__(self, predictor: str) -> Any:
+        return getattr(self.scene, predictor)
+
+
+def _supplied_components(scene: Scene) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Three measured components are taken as they are. Two give the third by closure."""
+    given = {
+        name: over_cells(rules.admit, scene.cells[name], scene.cos_zenith, False)[0]
+        for name in ("ghi", "dni", "dhi")
+        if name in scene.cells
+    }
+    if "dni" not in given:
+        ghi = given["ghi"]
+        fraction = given["dhi"] / np.maximum(ghi, np.float32(1e-6))
+        arguments = ghi + 0 * fraction, fraction, scene.cos_zenith, scene.dni_extra, np.uint8(0)
+        return ghi, *over_cells(rules.close, *arguments)[:2]
+    beam = given["dni"] * np.maximum(scene.cos_zenith, 0)
+    ghi = given["ghi"] if "ghi" in given else given["dhi"] + beam
+    return ghi, given["dni"], given["dhi"] if "dhi" in given else np.maximum(ghi - beam, 0)
+
+
+def _on_plane(recipe: Recipe, light: _Light, plane: Plane) -> dict[str, np.ndarray]:
+    assert recipe.transposition
+    scene = light.scene
+    light.cos_aoi, light.cos_tilt = plane.incidence(scene)
+    albedo = scene.cells.get("albedo", scene.pixels.get("albedo", recipe.albedo))
+    geometry = light.cos_zenith, light.cos_aoi, light.cos_tilt
+    arguments = light.ghi, light.dni, recipe.transposition(light), albedo, *geometry
+    if any(name in TILTED[1:] for name in recipe.variables):
+        return dict(zip(TILTED, over_cells(_parts, *arguments), strict=True))
+    return {"gti": over_cells(_total, *arguments)}
+
+
+@formula
+def _parts(
+    ghi: float,
+    dni: float,
+    sky: float,
+    albedo: float,
+    cos_zenith: float,
+    cos_aoi: float,
+    cos_tilt: float,
+) -> tuple[float, float, float, float]:
+    if cos_zenith <= 0.0:
+        return 0.0, 0.0, 0.0, 0.0
+    beam = dni * at_least(cos_aoi, 0.0)
+    ground = albedo * ghi * 0.5 * (1.0 - cos_tilt)
+    return beam + sky + ground, beam, sky, ground
+
+
+@formula
+def _total(
+    ghi: float,
+    dni: float,
+    sky: float,
+    albedo: float,
+    cos_zenith: float,
+    cos_aoi: float,
+    cos_tilt: float,
+) -> float:
+    return _parts(ghi, dni, sky, albedo, cos_zenith, cos_aoi, cos_tilt)[0]

@@ -1,0 +1,251 @@
+"""Fixed and tracking planes, and the angles at which the sun meets them."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, fields
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+
+from beamcube.errors import BeamcubeError
+from beamcube.physics.compiler import compiled, formula, over_cells
+from beamcube.physics.elementary import DEGREE, at_least, cofunction, cos, sin
+from beamcube.physics.scene import Scene
+
+Angle = Any
+"""Degrees; a rule ("latitude" for a tilt, "equator" for an azimuth); or a grid of degrees."""
+
+_RULES = {
+    "latitude": np.abs,
+    "equator": lambda latitude: np.where(latitude < 0, np.float32(0), np.float32(180)),
+}
+
+
+@dataclass(frozen=True)
+class Plane:
+    _: KW_ONLY
+    name: str = ""
+    """The plane's label in a cube. By default it spells out the parameters."""
+
+    # For each angle, the rule that it may name, and its largest value.
+    _ANGLES: ClassVar[Mapping[str, tuple[str, float]]] = {}
+
+    def __post_init__(self) -> None:
+        for key, (rule, most) in self._ANGLES.items():
+            value = getattr(self, key)
+            if isinstance(value, Real):
+                _require(key, value, 0, most, "degrees, with azimuths clockwise from north")
+                object.__setattr__(self, key, float(value))
+            elif isinstance(value, str) and value != rule and "." not in value:
+                raise BeamcubeError(
+                    f"A plane's {key} cannot be {value!r}: give degrees, {rule!r} or a grid."
+                )
+        if not self.name:
+            object.__setattr__(self, "name", self._spelled_out())
+
+    @property
+    def grids(self) -> dict[str, Any]:
+        """The angles that are given as grids: arrays, or names of files."""
+        angles = {key: getattr(self, key) for key in self._ANGLES}
+        return {key: value for key, value in angles.items() if _is_grid(value)}
+
+    def check_grid(self, key: str, degrees: np.ndarray) -> None:
+        known = degrees[np.isfinite(degrees)]
+        for extreme in (known.min(initial=0), known.max(initial=0)):
+            _require(f"grid of {key}", extreme, 0, self._ANGLES[key][1], "degrees")
+
+    def incidence(self, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
+        """Cosines of the angle of incidence and of the tilt, per cell."""
+        raise NotImplementedError
+
+    def _spelled_out(self) -> str:
+        raise NotImplementedError
+
+    def _degrees(self, key: str, scene: Scene) -> np.ndarray:
+        value, latitude = getattr(self, key), scene.pixels["latitude"]
+        if _is_grid(value):
+            return scene.pixels[value]
+        return _RULES[value](latitude) if value in _RULES else np.full_like(latitude, value)
+
+
+@dataclass(frozen=True)
+class Fixed(Plane):
+    """A fixed plane.
+
+    `tilt` is in degrees from the horizontal, or "latitude". `azimuth` is in degrees clockwise from
+    north in both hemispheres, or "equator". Either may be a grid, for roofs and slopes.
+    """
+
+    tilt: Angle
+    azimuth: Angle = "equator"
+
+    _ANGLES: ClassVar = {"tilt": ("latitude", 180), "azimuth": ("equator", 360)}
+
+    def incidence(self, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
+        angles = self._degrees("tilt", scene), self._degrees("azimuth", scene)
+        normal = over_cells(_normal, *angles)
+        cos_aoi = np.empty_like(scene.cos_zenith)
+        _project(*scene.sun, *normal, cos_aoi)
+        return cos_aoi, scene.spread(normal[2])
+
+    def _spelled_out(self) -> str:
+        return f"{_spell(self.tilt)}/{_spell(self.azimuth)}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SingleAxis(Plane):
+    """A single-axis tracker on level ground, with the parameters and defaults of pvlib.
+
+    The axis slopes down by `axis_tilt` towards `axis_azimuth`; both take what `Fixed` takes.
+    The rows turn by at most `max_angle`. With `backtrack` they avoid shading one another, given
+    the ground coverage ratio `gcr`.
+    """
+
+    axis_tilt: Angle = 0.0
+    axis_azimuth: Angle = "equator"
+    max_angle: float = 90.0
+    backtrack: bool = True
+    gcr: float = 2 / 7
+
+    _ANGLES: ClassVar = {"axis_tilt": ("latitude", 90), "axis_azimuth": ("equator", 360)}
+
+    def __post_init__(self) -> None:
+        _require("max_angle", self.max_angle, 0, 180, "degrees")
+        _require("gcr", self.gcr, 0.01, 1, "the width of a row over the distance between rows")
+        super().__post_init__()
+
+    def incidence(self, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
+        angles = self._degrees("axis_tilt", scene), self._degrees("axis_azimuth", scene)
+        resting, sideways = over_cells(_normal, *angles), over_cells(_sideways, angles[1])
+        towards, across = np.empty((2, *scene.cos_zenith.shape), np.float32)
+        _project(*scene.sun, *resting, towards)
+        _project(*scene.sun, *sideways, across)
+        spacing = 1 / self.gcr if self.backtrack else math.inf
+        limit = math.cos(math.radians(self.max_angle))
+        return over_cells(_track, towards, across, resting[2], spacing, limit)
+
+    def _spelled_out(self) -> str:
+        values = {f.name: (_spell(getattr(self, f.name)), f.default) for f in fields(self)[1:]}
+        changed = [f"{key}={now}" for key, (now, usual) in values.items() if now != _spell(usual)]
+        return f"single-axis({','.join(changed)})" if changed else "single-axis"
+
+
+@dataclass(frozen=True)
+class DualAxis(Plane):
+    """A plane that always faces the sun."""
+
+    def incidence(self, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
+        return np.ones_like(scene.cos_zenith), scene.cos_zenith
+
+    def _spelled_out(self) -> str:
+        return "dual-axis"
+
+
+_KINDS: dict[str, type[Plane]] = {"fixed": Fixed, "single-axis": SingleAxis, "dual-axis": DualAxis}
+
+
+def parse_planes(specs: Any) -> tuple[Plane, ...]:
+    """Planes from one specification or several: text, tables of a config, or planes."""
+    several = isinstance(specs, Iterable) and not isinstance(specs, str | Mapping)
+    planes = tuple(_parse(spec) for spec in (specs if several else [specs]))
+    names = [plane.name for plane in planes]
+    for name in names:
+        if names.count(name) > 1:
+            raise BeamcubeError(f"Two planes are called {name!r}: drop one, or give each a name.")
+    return planes
+
+
+def _parse(spec: Any) -> Plane:
+    if isinstance(spec, Plane):
+        return spec
+    parameters = dict(spec) if isinstance(spec, Mapping) else _parameters_in(str(spec))
+    kind = _KINDS.get(parameters.pop("kind", "fixed"))
+    if kind is None:
+        raise BeamcubeError(f"The plane {spec!r} needs a kind among {', '.join(_KINDS)}.")
+    try:
+        return kind(**parameters)
+    except TypeError:
+        keys = ", ".join(field.name for field in fields(kind))
+        raise BeamcubeError(f"The plane {spec!r} has a key too many or too few: use {keys}.") from None
+
+
+def _parameters_in(text: str) -> dict[str, Any]:
+    kind, _, options = text.strip().lower().removesuffix(")").partition("(")
+    if kind in _KINDS:
+        pairs = (option.partition("=") for option in options.split(",") if option)
+        return {"kind": kind} | {key.strip(): _value(value) for key, _, value in pairs}
+    if kind.count("/") != 1 or options:
+        raise BeamcubeError(
+            f"Cannot read the plane {text!r}. Write TILT/AZIMUTH (30/180, 30/equator, "
+            "latitude/equator), single-axis, single-axis(max_angle=60,gcr=0.4) or dual-axis."
+        )
+    return dict(zip(("tilt", "azimuth"), map(_value, kind.split("/")), strict=True))
+
+
+def _value(text: str) -> Any:
+    try:
+        return float(text)
+    except ValueError:
+        return {"true": True, "false": False}.get(text.strip(), text.strip())
+
+
+def _is_grid(angle: Angle) -> bool:
+    return not isinstance(angle, Real) and not (isinstance(angle, str) and angle in _RULES)
+
+
+def _spell(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "grid" if _is_grid(value) else value if isinstance(value, str) else f"{value:g}"
+
+
+def _require(key: str, value: Any, least: float, most: float, meaning: str) -> None:
+    if not isinstance(value, Real) or not least <= float(value) <= most:
+        raise BeamcubeError(f"A plane's {key} must be {least} to {most} ({meaning}), not {value}.")
+
+
+@formula
+def _normal(tilt: float, azimuth: float) -> tuple[float, float, float]:
+    lean = sin(tilt * DEGREE)
+    return lean * sin(azimuth * DEGREE), lean * cos(azimuth * DEGREE), cos(tilt * DEGREE)
+
+
+@formula
+def _sideways(axis_azimuth: float) -> tuple[float, float, float]:
+    return cos(axis_azimuth * DEGREE), -sin(axis_azimuth * DEGREE), 0.0
+
+
+@compiled
+def _project(
+    east: np.ndarray,
+    north: np.ndarray,
+    up: np.ndarray,
+    x: np.ndarray,
+    y: np.ndarray,
+    z: np.ndarray,
+    cosine: np.ndarray,
+) -> None:
+    """The dot product of a vector per cell with a vector per pixel."""
+    for t in range(len(cosine)):
+        for p in range(cosine.shape[1]):
+            cosine[t, p] = east[t, p] * x[p] + north[t, p] * y[p] + up[t, p] * z[p]
+
+
+@formula
+def _track(
+    towards: float, across: float, cos_axis_tilt: float, spacing: float, cos_limit: float
+) -> tuple[float, float]:
+    """Turn the rows, given the sun along the resting normal and across the axis.
+
+    Mornings mirror afternoons, so the ideal rotation is taken as positive.
+    """
+    length = at_least(math.sqrt(towards * towards + across * across), 1e-9)
+    cosine, sine = towards / length, abs(across) / length
+    unshaded = abs(cosine) * spacing
+    if unshaded < 1.0:  # Turn back by the angle that has this cosine.
+        back = cofunction(unshaded)
+        cosine, sine = cosine * unshaded + sine * back, sine * unshaded - cosine * back
+    if cosine < cos_limit:
+        cosine, sine = cos_limit, math.copysign(cofunction(cos_limit), sine)
+    return cosine * towards + sine * abs(across), cosine * cos_axis_tilt

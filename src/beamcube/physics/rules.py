@@ -1,0 +1,65 @@
+"""The physical rules that hold whatever the model, and the flags that record them."""
+
+import math
+from enum import IntFlag
+
+from beamcube.physics.compiler import formula, single
+from beamcube.physics.elementary import NAN, at_least, at_most, clip, power
+
+
+class Flag(IntFlag):
+    NIGHT = 1
+    """The sun is down: every irradiance is 0."""
+    LOW_SUN = 2
+    """The zenith exceeds 87°: all light counts as diffuse."""
+    MISSING = 4
+    """No usable GHI by day, off the Earth's disk, or not computed yet."""
+    REJECTED = 8
+    """The source had a value, but not a credible one. Comes with MISSING."""
+    LIMITED = 16
+    """DNI was held to the BSRN limit, and the excess counted as diffuse."""
+    FILLED = 32
+    """GHI was interpolated across a gap."""
+
+
+_NIGHT, _LOW_SUN, _MISSING, _REJECTED, _LIMITED, _ = map(int, Flag)
+
+_COS_LOW_SUN = single(math.cos(math.radians(87)))
+# Products stop retrieving at about 85°, so only well above that is an exact zero surely false.
+_COS_FULL_DAYLIGHT = single(math.cos(math.radians(80)))
+# Beyond these a value is an undeclared fill value or another quantity, not noise or a bright cloud.
+_LEAST_CREDIBLE, _MOST_CREDIBLE = single((-50.0, 2500.0))
+
+
+@formula
+def admit(irradiance: float, cos_zenith: float, false_zeros: bool) -> tuple[float, int]:
+    """A source's value as the models see it (0 at night, NaN if unusable), and its flag."""
+    absurd = (irradiance < _LEAST_CREDIBLE) | (irradiance > _MOST_CREDIBLE)
+    false_zero = false_zeros & (irradiance == 0.0) & (cos_zenith > _COS_FULL_DAYLIGHT)
+    if cos_zenith <= 0.0:
+        return 0.0, _NIGHT
+    if math.isnan(irradiance) | math.isnan(cos_zenith):
+        return NAN, _MISSING
+    if absurd | false_zero:
+        return NAN, _MISSING | _REJECTED
+    return at_least(irradiance, 0.0), _LOW_SUN if cos_zenith < _COS_LOW_SUN else 0
+
+
+@formula
+def dni_limit(cos_zenith: float, dni_extra: float) -> float:
+    """The BSRN's limit of extremely rare DNI."""
+    return 0.95 * dni_extra * power(at_least(cos_zenith, 0.0), 0.2) + 10.0
+
+
+@formula
+def close(
+    ghi: float, diffuse_fraction: float, cos_zenith: float, dni_extra: float, flag: int
+) -> tuple[float, float, int]:
+    """DNI, DHI and the flag, within their limits and such that ghi = dhi + dni·cos z."""
+    modelled = ghi * (1.0 - clip(diffuse_fraction, 0.0, 1.0)) / cos_zenith
+    if (cos_zenith < _COS_LOW_SUN) | (ghi == 0.0):
+        modelled = 0.0 * ghi  # Keeps NaN.
+    limit = dni_limit(cos_zenith, dni_extra)
+    dni = at_most(modelled, limit)
+    dhi = at_least(ghi - dni * cos_zenith, 0.0)
+    return dni, dhi, flag | _LIMITED if modelled > limit else flag
