@@ -16,6 +16,7 @@ _HOMES = {
     "BeamcubeError": "errors",
     "BeamcubeWarning": "errors",
     "open_ghi": "cube.opening",
+    "quality_control": "stations.quality",
     "read_station": "stations.reading",
 }
 __all__ = list(_HOMES)

@@ -1,0 +1,134 @@
+"""Which column holds which irradiance, and in what unit."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+
+from beamcube.errors import BeamcubeError
+from beamcube.stations.options import Options, doubt
+from beamcube.stations.tables import plain, words
+
+COMPONENTS = ("ghi", "dni", "dhi")
+
+_SYNONYMS = {
+    "ghi": "ghi gh ghor glo glob global globale globalhorizontal globalhoriz globalstrahlung "
+    "swd swdown gs10 dwsolar",
+    "dni": "dni bni bn gbn dir direct directa directe directnormal directn beam beamnormal "
+    "direktnormalstrahlung",
+    "dhi": "dhi dh gdh dif diff diffuse diffus difusa diffusehorizontal diffusehoriz "
+    "diffusstrahlung ds10",
+}
+_MEANING = {word: name for name, synonyms in _SYNONYMS.items() for word in synonyms.split()}
+# Words that leave a name's meaning as it is; among them the common instruments.
+_FILLER = re.compile(
+    r"avg|average|mean|tot|measured|irradiance|irradiation|radiation|solar|rad|in"
+    r"|psp|nip|(cmp?|chp|smp|shp)\d+"
+)
+# Words that make it another quantity.
+_OTHER = re.compile(
+    r"std\w*|sd|dev|max\w*|min\w*|\w*flags?|qc\w*|qf|quality|status|count|accum\w*|cum\w*|daily"
+    r"|uncert\w*|err\w*|tilt\w*|poa|plane|inclined|north|south|east|west|uv\w*|par|illum\w*|lux"
+    r"|temp\w*|c|deg\w*|m?v|clear\w*|cs|extra\w*|toa|ratio|fraction|index|model\w*|wind"
+)
+_WRONG_PLANE = {"ghi": "norm", "dni": "hor", "dhi": "norm"}
+_PLANE = re.compile(r"gti[_ ](\d+(?:\.\d+)?)[_ ](\d+(?:\.\d+)?)(?: *[\[(].*)?")
+
+_UNIT = re.compile(
+    r"(?<![a-z])(?P<prefix>[km]?)(?P<kind>w(?:att)?s?[ .·*-]?hr?|w(?:atts?)?|j(?:oules?)?)"
+    r"[ ./·*_]*(?:per[ _])?(?P<area>c?m)(?:\^|\*\*|\W)?[({]?-?[2\ufffd][)}]?(?!\d)"
+)
+
+
+def unit_in(text: str) -> str | None:
+    match = _UNIT.search(plain(text))
+    return match[0] if match else None
+
+
+def to_watts(unit: str) -> tuple[float, bool]:
+    """The factor to W m-2, and whether to divide by the interval's seconds as well."""
+    match = _UNIT.fullmatch(plain(unit))
+    if not match:
+        raise BeamcubeError(
+            f"Unknown units {unit!r}. Use W/m2, kW/m2, or per interval Wh/m2, kWh/m2, J/m2, "
+            "kJ/m2, MJ/m2 or J/cm2."
+        )
+    joules, hours = match["kind"].startswith("j"), "h" in match["kind"]
+    # Letter case cannot be trusted, but nobody logs millijoules or megawatts per square metre.
+    prefix = {"": 1, "k": 1e3, "m": 1e6 if joules or hours else 1e-3}[match["prefix"]]
+    return prefix * (3600 if hours else 1) * (1e4 if match["area"] == "cm" else 1), joules or hours
+
+
+def meaning(header: str) -> tuple[str, bool] | None:
+    """Our name for a column, and whether the header says just that and no more."""
+    text = _UNIT.sub(" ", plain(header)).strip(" _#")
+    if plane := _PLANE.fullmatch(text):
+        return f"gti_{float(plane[1]):g}_{float(plane[2]):g}", True
+    core = [word for word in words(text) if not _FILLER.fullmatch(word)]
+    if name := _MEANING.get("".join(core)):
+        return name, True
+    if not core:
+        return None
+    if name := _MEANING.get(core[0]):
+        if not any(_OTHER.fullmatch(w) or w.startswith(_WRONG_PLANE[name]) for w in core[1:]):
+            return name, False
+    elif core[-1] in COMPONENTS and not any(map(_OTHER.fullmatch, core[:-1])):
+        return "_".join(core), True
+    return None
+
+
+def locate(source: str, headers: Sequence[str], header: str) -> int:
+    """The position of the column that the user named."""
+    for form in (str, plain, lambda text: words(_UNIT.sub(" ", plain(text)))):
+        found = [i for i, name in enumerate(headers) if form(name) == form(header)]
+        if len(found) > 1:
+            raise BeamcubeError(f"{source} has {len(found)} columns named {header!r}. Rename one.")
+        if found:
+            return found[0]
+    raise BeamcubeError(
+        f"{source} has no column {header!r}. Its columns are {_listed(headers)}. "
+        "In `columns`, write beamcube's name first and the file's second."
+    )
+
+
+def choose(
+    source: str, headers: Sequence[str], options: Options, preferred: Collection[str] = ()
+) -> dict[str, int]:
+    """Positions of the irradiance columns. `preferred` headers settle a tie, with a warning."""
+    present = set(map(plain, headers))
+    named = {n: n for n in options.keep if plain(n) in present} | dict(options.columns)
+    chosen = {
+        name: locate(source, headers, header)
+        for name, header in named.items()
+        if header and name != "time"
+    }
+    candidates: dict[str, dict[bool, list[int]]] = {}
+    for i, header in enumerate(headers):
+        found = meaning(header)
+        if found and found[0] not in named and not (found[0] in COMPONENTS and i in _of(chosen)):
+            candidates.setdefault(found[0], {}).setdefault(found[1], []).append(i)
+    for name, ranked in candidates.items():
+        rivals = ranked[max(ranked)]
+        first = next((i for i in rivals if headers[i] in preferred), rivals[0])
+        listed = _listed([headers[i] for i in rivals])
+        option = f"columns={{{name!r}: {headers[first]!r}}}"
+        if len(rivals) > 1 and headers[first] not in preferred:
+            raise BeamcubeError(f"{source}: {listed} could each be {name}. Choose, as in {option}.")
+        if len(rivals) > 1 or not max(ranked):
+            doubt(
+                f"{source}: of {listed}, took {headers[first]!r} for {name}. Settle it: {option}."
+            )
+        chosen[name] = first
+    if not chosen:
+        raise BeamcubeError(
+            f"{source}: none of the columns {_listed(headers)} is known as irradiance. "
+            "Name them, as in columns={'ghi': 'Pyranometer 1'}."
+        )
+    return {name: chosen[name] for name in COMPONENTS if name in chosen} | chosen
+
+
+def _of(chosen: Mapping[str, int]) -> list[int]:
+    """The positions that the user gave to components, and that so cannot be another."""
+    return [i for name, i in chosen.items() if name in COMPONENTS]
+
+
+def _listed(headers: Sequence[str]) -> str:
+    return ", ".join(repr(header[:60]) for header in headers[:40])

@@ -1,0 +1,231 @@
+"""Lists of stations and of sites."""
+
+import logging
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from beamcube.errors import BeamcubeError
+from beamcube.stations.columns import COMPONENTS
+from beamcube.stations.files import find, unpacked
+from beamcube.stations.options import Options, doubt
+from beamcube.stations.reading import check_position, column_map, read_files
+from beamcube.stations.station import Station
+from beamcube.stations.tables import decimal_mark, numbers, plain, read_table, words
+
+log = logging.getLogger(__name__)
+
+Listing = str | os.PathLike[str] | pd.DataFrame
+Row = dict[str, Any]
+
+_OPTIONS = [field.name for field in fields(Options) if field.name != "keep"]
+_SYNONYMS = {
+    "id": "stationid siteid code",
+    "name": "station site stationname sitename location",
+    "latitude": "lat",
+    "longitude": "lon long lng",
+    "altitude": "alt elevation elev height",
+    "file": "files path filename",
+    "timezone": "tz",
+}
+_OWN_NAMES = {key.replace("_", ""): key for key in (*_SYNONYMS, *_OPTIONS, *COMPONENTS, "time")}
+_KEYS = _OWN_NAMES | {word: key for key, text in _SYNONYMS.items() for word in text.split()}
+_UNIT_WORDS = {"deg", "degree", "degrees", "decimal", "dd", "m", "masl", "ft", "feet", "n", "e"}
+_NUMERIC = ("latitude", "longitude", "altitude", "interval", "missing")
+_HEMISPHERES = {"latitude": "ns", "longitude": "ew"}
+_ANGLE = re.compile(
+    r"([nsew]?) ?([+-]?)([\d.]+) ?(?:[°o] ?(?:([\d.]+) ?['′’] ?(?:([\d.]+) ?(?:\"|′′|''|”))?)?)?"
+    r" ?([nsew]?)"
+)
+
+
+def read_stations(
+    stations: Listing | Iterable[Station], *, keep: Iterable[str] = ()
+) -> list[Station]:
+    """The stations of a list, with their data.
+
+    Files are relative to the list's folder. `keep` names further columns to read where they exist.
+    """
+    if not isinstance(stations, str | os.PathLike | pd.DataFrame):
+        listed = list(stations)
+        if not listed or not all(isinstance(station, Station) for station in listed):
+            raise BeamcubeError("Give `stations` as the path of a station list, or as a DataFrame.")
+        return listed
+    folder = Path() if isinstance(stations, pd.DataFrame) else Path(stations).expanduser().parent
+    rows = _rows(stations, "station", required=("file",))
+    paths = [find(str(row["file"]).replace("\\", "/"), folder) for row in rows]
+    return [_station(row, files, tuple(keep)) for row, files in zip(rows, paths, strict=True)]
+
+
+def read_sites(sites: Listing | Mapping[Any, Any]) -> pd.DataFrame:
+    """Sites by `id`, with `name`, `latitude`, `longitude` and `altitude` (NaN where unknown).
+
+    A mapping goes from each id to (latitude, longitude), with or without an altitude.
+    """
+    if isinstance(sites, Mapping):
+        sites = _from_mapping(sites)
+    rows = _rows(sites, "site", required=("latitude", "longitude"))
+    table = pd.DataFrame(rows, columns=["id", "name", *_NUMERIC[:3]]).set_index("id")
+    table["name"] = [row.get("name", row["id"]) for row in rows]
+    table["longitude"] -= 360 * (table["longitude"] > 180)
+    return table.astype(dict.fromkeys(_NUMERIC[:3], float))
+
+
+def _station(row: Row, paths: list[Path], keep: tuple[str, ...]) -> Station:
+    log.info("Reading station %s", row["id"])
+    given = {key: row[key] for key in _OPTIONS if key in row}
+    given["columns"] = column_map(row.get("columns"))
+    given["columns"] |= {key: row[key] for key in ("time", *COMPONENTS) if key in row}
+    given |= {key: plain(row[key]) for key in ("label", "date_order") if key in row}
+    try:
+        data = read_files(str(row["file"]), paths, Options(**given, keep=keep))
+    except BeamcubeError as error:
+        hint = " Options are columns of the station list." if re.search("`|=", str(error)) else ""
+        raise BeamcubeError(f"Station {row['id']!r}: {error}{hint}") from error
+    data.attrs["name"] = row.get("name") or data.attrs["name"]
+    return Station.from_frame(row["id"], data)
+
+
+def _from_mapping(sites: Mapping[Any, Any]) -> pd.DataFrame:
+    if {"latitude", "longitude"} <= set(map(_key, sites)):
+        return pd.DataFrame(
+            {k: v if pd.api.types.is_list_like(v) else [v] for k, v in sites.items()}
+        )
+    rows = []
+    for id, site in sites.items():
+        if not isinstance(site, Mapping):
+            if not pd.api.types.is_list_like(site) or len(site) not in (2, 3):
+                raise BeamcubeError(f"Site {id!r} is {site!r}. Give (latitude, longitude).")
+            site = dict(zip(_NUMERIC, site, strict=False))
+        rows.append({"id": id, **site})
+    return pd.DataFrame(rows)
+
+
+def _key(header: object) -> str | None:
+    parts = words(re.sub(r"[\[(].*", "", str(header)))
+    return _KEYS.get("".join(parts[:1] + [word for word in parts[1:] if word not in _UNIT_WORDS]))
+
+
+def _rows(listing: Listing, kind: str, required: tuple[str, ...]) -> list[Row]:
+    """A list's rows by our names for its columns, without their empty cells."""
+    if isinstance(listing, pd.DataFrame):
+        source, place = f"The {kind} list", "row"
+        named = listing.index.name or not pd.api.types.is_integer_dtype(listing.index)
+        unnamed = "id" not in map(_key, listing.columns)
+        table = listing.reset_index(names="id") if named and unnamed else listing
+    else:
+        source, place, table = str(listing), "line", _read(listing)
+    positions = _positions(source, list(map(str, table.columns)), required)
+    rows: dict[str, Row] = {}
+    cells = [
+        (line, {key: values[i] for key, i in positions.items() if _filled(values[i])})
+        for line, *values in table.itertuples()
+    ]
+    decimal = decimal_mark(str(row.get(key, "")) for _, row in cells for key in _HEMISPHERES)
+    for number, (line, row) in enumerate(cell for cell in cells if _is_entry(cell[1])):
+        where = f"{source}, {place} {line}"
+        for key in required:
+            if key not in row:
+                raise BeamcubeError(f"{where}: the {key} is missing. Fill it in.")
+        for key in set(_NUMERIC) & row.keys():
+            header = str(table.columns[positions[key]])
+            row[key] = _number(where, key, row[key], decimal) * _scale(key, header)
+        row = {key: value for key, value in row.items() if _known(key, value)}
+        check_position(where, row)
+        stem = Path(str(row.get("file", ""))).name.partition(".")[0]
+        row["id"] = _text(row.get("id", row.get("name", stem or number + 1)))
+        row |= {key: _text(row[key]) for key in ("name", "sheet") if key in row}
+        if rows.setdefault(row["id"], row) != row:
+            raise BeamcubeError(f"{where}: {row['id']!r} is listed twice. Give each its own id.")
+    if not rows:
+        raise BeamcubeError(f"{source} lists no {kind}s.")
+    return list(rows.values())
+
+
+def _read(path: str | os.PathLike[str]) -> pd.DataFrame:
+    first, *others = find(path)
+    if others:
+        raise BeamcubeError(f"{path} matches several files. Name one list.")
+    with unpacked(first, Options()) as text:
+        table = read_table(text, lambda name: _key(name) is not None)
+        chunks = list(table.chunks()) or [pd.DataFrame(columns=table.names)]
+    cells = pd.concat(chunks).set_axis(table.names, axis=1)
+    cells = cells.map(lambda cell: cell.strip().strip("\u200b\ufeff"), na_action="ignore")
+    foreign = [c for c in cells.to_numpy().flat if isinstance(c, str) and not c.isascii()]
+    if text.guessed and foreign:
+        doubt(
+            f"{path} is not in UTF-8, so it is read as Windows-1252. "
+            f"If {foreign[0]!r} looks wrong, save the list as UTF-8."
+        )
+    return cells[~cells.iloc[:, 0].astype(str).str.match(r"#\D", na=False)]
+
+
+def _positions(source: str, headers: list[str], required: tuple[str, ...]) -> dict[str, int]:
+    found: dict[str, list[int]] = {}
+    for i, header in enumerate(headers):
+        if key := _key(header):
+            found.setdefault(key, []).append(i)
+        elif close := get_close_matches(plain(header), _OWN_NAMES.values(), n=1, cutoff=0.85):
+            doubt(f"{source}: the column {header!r} is ignored. Did you mean {close[0]!r}?")
+    for key in required:
+        if key not in found:
+            raise BeamcubeError(f"{source} needs a column {key!r}. It has {headers[:20]}.")
+    positions = {}
+    for key, rivals in found.items():
+        rivals = [i for i in rivals if plain(headers[i]) == key] or rivals
+        if len(rivals) > 1:
+            names = [headers[i] for i in rivals]
+            raise BeamcubeError(f"{source}: {names} could each be the {key}. Rename all but one.")
+        positions[key] = rivals[0]
+    return positions
+
+
+def _filled(cell: object) -> bool:
+    return cell != "" if isinstance(cell, str) else pd.isna(cell) is not True
+
+
+def _is_entry(row: Row) -> bool:
+    """False for an empty row, a row of units, a repeated header and a lone remark."""
+    angles = [str(row[key]) for key in _HEMISPHERES if key in row]
+    if len(angles) == 2 and all(set(words(a)) <= _UNIT_WORDS or _key(a) for a in angles):
+        return not any(re.search(r"\w|°", angle) for angle in angles)
+    return bool(row)
+
+
+def _number(where: str, key: str, cell: object, decimal: str | None) -> float:
+    text = plain(cell)
+    if key in _HEMISPHERES and (angle := _ANGLE.fullmatch(text.replace(",", "."))):
+        before, sign, *parts, after = angle.groups()
+        side = before + after
+        if side in ("", *_HEMISPHERES[key]) and not (side and sign == "-"):
+            degrees = pd.to_numeric([part or "0" for part in parts], errors="coerce")
+            return float(degrees @ [1, 1 / 60, 1 / 3600]) * (
+                -1 if sign == "-" or side in ("s", "w") else 1
+            )
+    mark = decimal if isinstance(cell, str) and re.fullmatch(r"\d+[.,]\d{3}", text) else None
+    values, garbled = numbers(pd.Series([text.removesuffix("m")]), mark)
+    if garbled[0] or (key != "altitude" and pd.isna(values[0])):
+        raise BeamcubeError(f"{where}: the {key} {cell!r} is not a number. Write it like -12.5.")
+    return float(values[0])
+
+
+def _scale(key: str, header: str) -> float:
+    """Headers such as "Longitude (°W)" and "Elevation (ft)" change what the numbers mean."""
+    said = set(words(header))
+    if key == "altitude":
+        return 0.3048 if said & {"ft", "feet"} else 1
+    return -1 if key in _HEMISPHERES and said & {"s", "w", "south", "west"} else 1
+
+
+def _known(key: str, value: Any) -> bool:
+    return key != "altitude" or value > -999  # False for NaN, too.
+
+
+def _text(cell: object) -> str:
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)

@@ -1,0 +1,47 @@
+"""What the user says about a station's files, and what the files say about themselves."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import tzinfo
+
+import pandas as pd
+
+from beamcube.errors import BeamcubeWarning
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `read_station`. Each may also be a column of a station list."""
+
+    latitude: float | None = None
+    longitude: float | None = None
+    altitude: float | None = None
+    timezone: str | float | tzinfo | None = None
+    label: str | None = None
+    columns: Mapping[str, str | None] = field(default_factory=dict)
+    units: str | None = None
+    interval: int | None = None
+    missing: float | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    keep: tuple[str, ...] = ()
+    """Not the user's: further columns that a caller wants from whichever files have them."""
+
+
+@dataclass(frozen=True)
+class Recording:
+    """One file's values in its own units, on a naive UTC index in the order of its rows."""
+
+    values: pd.DataFrame
+    units: Mapping[str, str] = field(default_factory=dict)
+    """Per column, where the file tells."""
+    facts: Mapping[str, object] = field(default_factory=dict)
+    """Whichever of name, latitude, longitude, altitude and label the file tells."""
+    date_order: str | None = None
+
+
+def doubt(message: str) -> None:
+    warnings.warn(message, BeamcubeWarning, stacklevel=2)

@@ -1,0 +1,256 @@
+"""Quality control of measured irradiance.
+
+The limits and comparisons are BSRN's (Long and Dutton, V2.0); the hourly limit is from Pagola et
+al. (2009). Outside its domain a test neither passes nor fails.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from beamcube.errors import BeamcubeError
+from beamcube.physics import sun
+from beamcube.stations.clock import check_clock
+from beamcube.stations.columns import COMPONENTS
+from beamcube.stations.options import doubt
+from beamcube.stations.station import Station
+
+_BLOCK = 1 << 18
+_STUCK_SECONDS = 3 * 3600
+_TRACKER_SECONDS = 3600
+
+
+@dataclass(frozen=True, eq=False)
+class Quality:
+    flags: pd.DataFrame
+    """A column per test, true where a row failed."""
+    counts: pd.DataFrame
+    """A row per test: `description`, and the daytime samples `tested` and `failed`."""
+    cleaned: Station
+    """The station without the measurements that failed."""
+    kept: float
+    """The share of daytime rows with measurements in which ghi, dni and dhi failed no test."""
+    monthly: pd.Series
+    """The same share for each month that has such rows."""
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class _Sky:
+    """A station's measurements, with the sun as a mean over each interval."""
+
+    data: pd.DataFrame
+    interval: int
+    mu: np.ndarray
+    """The cosine of the zenith, 0 at night."""
+    zenith: np.ndarray
+    dni_extra: np.ndarray
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.data[name].to_numpy()
+
+
+_Verdict = tuple[np.ndarray, np.ndarray]  # Where a test applies, and where it would fail.
+
+
+@dataclass(frozen=True)
+class _Test:
+    name: str
+    description: str
+    blames: tuple[str, ...]
+    """The columns that lose their value on failure."""
+    run: Callable[[_Sky], _Verdict]
+
+
+@dataclass(frozen=True)
+class _Limits:
+    """From `low` to `factor` · E0n · μ^`power` + `margin`."""
+
+    low: float
+    factor: float
+    power: float
+    margin: float
+
+    def __call__(self, name: str, sky: _Sky) -> _Verdict:
+        high = self.factor * sky.dni_extra * sky.mu**self.power + self.margin
+        return np.isfinite(sky[name]), (sky[name] < self.low) | (sky[name] > high)
+
+
+_POSSIBLE = {
+    "ghi": _Limits(-4, 1.5, 1.2, 100),
+    "dni": _Limits(-4, 1, 0, 0),
+    "dhi": _Limits(-4, 0.95, 1.2, 50),
+}
+_RARE = {
+    "ghi": _Limits(-2, 1.2, 1.2, 50),
+    "dni": _Limits(-2, 0.95, 0.2, 10),
+    "dhi": _Limits(-2, 0.75, 1.2, 30),
+}
+
+
+def quality_control(
+    data: pd.DataFrame, *, latitude: float | None = None, longitude: float | None = None
+) -> pd.DataFrame:
+    """Test what `read_station` returned: a boolean column per test, true where a row failed.
+
+    The position defaults to that in `data.attrs`. A clock or a position that does not fit the
+    daylight in the data gives a `BeamcubeWarning`.
+    """
+    index = data.index
+    if not (isinstance(index, pd.DatetimeIndex) and len(index) and index.is_unique):
+        raise BeamcubeError("Quality control needs rows on an index of unique times.")
+    given = {"latitude": latitude, "longitude": longitude}
+    ordered = data.sort_index()
+    ordered.attrs = data.attrs | {key: value for key, value in given.items() if value is not None}
+    station = Station.from_frame(data.attrs.get("name") or "station", ordered)
+    flags = check(station).flags
+    times = index.tz_convert(None) if index.tz else index
+    jitter = pd.Timedelta(seconds=station.timing.interval / 10)
+    return flags.reindex(times, method="nearest", tolerance=jitter, fill_value=False).set_axis(
+        index
+    )
+
+
+def check(station: Station) -> Quality:
+    """Run every test that the station's columns allow."""
+    sky, index = _sky(station), station.data.index
+    day = sky.zenith < 90
+    flags, counts = {}, {}
+    rejected = {name: np.zeros(len(index), bool) for name in station.measured}
+    for test in _tests(station.measured):
+        applies, fails = test.run(sky)
+        flags[test.name] = failed = applies & fails
+        counts[test.name] = test.description, (applies & day).sum(), (failed & day).sum()
+        for name in test.blames:
+            rejected[name] |= failed
+    cleaned = station.data.assign(**{n: station.data[n].mask(bad) for n, bad in rejected.items()})
+
+    judged = [name for name in rejected if name in COMPONENTS] or list(rejected)
+    present = day & station.data[judged].notna().any(axis=1).to_numpy()
+    sound = pd.Series(~pd.DataFrame(rejected, index)[judged].any(axis=1)[present])
+    monthly = sound.groupby(sound.index.to_period("M").rename("month")).mean()
+    findings = check_clock(station) + _poor_months(station, monthly)
+    for finding in findings:
+        doubt(finding)
+    table = pd.DataFrame.from_dict(counts, "index", columns=["description", "tested", "failed"])
+    return Quality(
+        pd.DataFrame(flags, index),
+        table.rename_axis("test"),
+        replace(station, data=cleaned),
+        float(sound.mean()),
+        monthly,
+        findings,
+    )
+
+
+def _tests(measured: list[str]) -> Iterator[_Test]:
+    present = tuple(name for name in COMPONENTS if name in measured)
+    for kind, wording, limits in (
+        ("possible", "physically possible", _POSSIBLE),
+        ("rare", "extremely rare", _RARE),
+    ):
+        for name in present:
+            description = f"{name.upper()} outside BSRN's {wording} limits"
+            yield _Test(f"{name}_{kind}", description, (name,), partial(limits[name], name))
+    if present == COMPONENTS:
+        yield _Test("closure", "GHI differs from the sum of beam and diffuse", present, _closure)
+    if {"ghi", "dhi"} <= set(present):
+        yield _Test("diffuse_ratio", "DHI exceeds GHI", ("ghi", "dhi"), _diffuse_ratio)
+    if "ghi" in present:
+        description = "Hourly GHI exceeds that at the top of the atmosphere"
+        yield _Test("extraterrestrial", description, ("ghi",), _extraterrestrial)
+    if "ghi" in present and present[1:]:
+        yield _Test("tracker", "Tracker stopped: a bright sky but no beam", present[1:], _tracker)
+    for name in measured:
+        title = name.upper() if name in COMPONENTS else name
+        if name != "dni":  # No beam is nothing unusual; the tracker test covers a dead one.
+            description = f"{title} sensor dead: no signal in daylight"
+            yield _Test(f"{name}_dead", description, (name,), partial(_dead, name))
+        description = f"{title} sensor stuck: one value for hours"
+        yield _Test(f"{name}_stuck", description, (name,), partial(_stuck, name))
+
+
+def _sky(station: Station) -> _Sky:
+    middles, span = station.middles, station.timing.averaged
+    count = max(1, round(span / 600))  # Points in each interval.
+    offsets = (((np.arange(count) + 0.5) / count - 0.5) * span).astype("timedelta64[s]")
+    mu, zenith, dni_extra = np.zeros((3, len(middles)), np.float32)
+    for start in range(0, len(middles), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        for offset in offsets:
+            seen = sun.position(middles[rows] + offset, station.latitude, station.longitude)
+            mu[rows] += np.maximum(seen.cos_zenith, 0) / count
+            zenith[rows] += seen.zenith / count
+            dni_extra[rows] = seen.dni_extra
+    return _Sky(station.data, station.timing.interval, mu, zenith, dni_extra)
+
+
+def _closure(sky: _Sky) -> _Verdict:
+    total = sky["dhi"] + sky["dni"] * sky.mu
+    applies = (total > 50) & (sky.zenith < 93) & np.isfinite(sky["ghi"])
+    return applies, abs(sky["ghi"] - total) > np.where(sky.zenith < 75, 0.08, 0.15) * total
+
+
+def _diffuse_ratio(sky: _Sky) -> _Verdict:
+    applies = (sky["ghi"] > 50) & (sky.zenith < 93) & np.isfinite(sky["dhi"])
+    return applies, sky["dhi"] >= np.where(sky.zenith < 75, 1.05, 1.10) * sky["ghi"]
+
+
+def _extraterrestrial(sky: _Sky) -> _Verdict:
+    """By the hour, since clouds lift single minutes past this limit; and not in twilight."""
+    per_hour = max(1, round(3600 / sky.interval))
+    first = sky.data.index[0]
+    lead = (first.minute * 60 + first.second) // sky.interval
+    hour = (np.arange(len(sky.mu)) + lead) // per_hour
+    present = np.isfinite(sky["ghi"])
+    count = np.bincount(hour, present)
+    ghi = np.bincount(hour, np.where(present, sky["ghi"], 0))
+    limit = np.bincount(hour, present * sky.dni_extra * sky.mu)
+    applies = (count >= 0.75 * per_hour) & (limit > 50 * count)
+    return applies[hour] & present, (ghi > limit)[hour]
+
+
+def _tracker(sky: _Sky) -> _Verdict:
+    """Spells without beam in which the sky was, for long enough, too bright to be overcast.
+
+    A stopped tracker leaves the pyrheliometer in the dark and the diffuse sensor in the sun, so
+    the components still add up. The whole spell goes, as its dull parts would be a biased sample.
+    """
+    ghi = sky["ghi"]
+    if "dni" in sky.data:
+        beam = sky["dni"] * sky.mu
+        absent = sky["dni"] < 20
+    else:
+        beam = ghi - sky["dhi"]
+        absent = beam < 0.05 * ghi
+    high = sky.zenith < 80
+    bright = high & absent & (ghi > 0.65 * sky.dni_extra * sky.mu)
+    days = np.cumsum(np.diff(sky.mu > 0, prepend=False))
+    spell = np.cumsum(high & ~absent & np.isfinite(beam)) + days
+    stopped = np.bincount(spell, bright) >= max(2, _TRACKER_SECONDS / sky.interval)
+    return (sky.mu > 0) & np.isfinite(beam), stopped[spell] & (absent | ~high)
+
+
+def _dead(name: str, sky: _Sky) -> _Verdict:
+    return (sky.zenith < 80) & np.isfinite(sky[name]), sky[name] < 1
+
+
+def _stuck(name: str, sky: _Sky) -> _Verdict:
+    values = sky[name]
+    run = np.cumsum(np.diff(values, prepend=np.nan) != 0)
+    lasting = np.bincount(run, sky.mu > 0) >= max(4, _STUCK_SECONDS / sky.interval)
+    return np.isfinite(values), lasting[run] & (values > 10)  # Less may be a steady offset.
+
+
+def _poor_months(station: Station, monthly: pd.Series) -> list[str]:
+    poor = [str(month) for month in monthly.index[monthly < 0.7]]
+    if not poor:
+        return []
+    return [
+        f"Station {station.id!r}: over 30 % of daytime fails quality control in "
+        f"{', '.join(poor[:12])}{' and more' if len(poor) > 12 else ''}. "
+        "What passes in such months deserves doubt too."
+    ]
