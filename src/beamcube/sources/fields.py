@@ -1,0 +1,109 @@
+"""Static grids that users bring: altitude, albedo, tilt, azimuth, scan delay."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from beamcube.errors import BeamcubeError, unknown
+from beamcube.sources.files import UnreadableFile, open_file
+from beamcube.sources.grid import ALL, CurvilinearGrid, Grid
+from beamcube.sources.header import about
+from beamcube.sources.layout import Layout, Window, find_structure
+from beamcube.sources.variables import File, Packing, Variable, text
+
+_NOT_FIELDS = ("lat", "lon", "latitude", "longitude")
+_STRIP = 1 << 24  # Cells read at once: a terrain model can be far finer than the grid.
+
+
+@dataclass(frozen=True)
+class Field:
+    """A variable in a file, as named by "file.nc" or "file.nc:variable"."""
+
+    path: str
+    variable: str | None = None
+
+    @classmethod
+    def parse(cls, spec: str | Path) -> "Field":
+        before, _, after = str(spec).rpartition(":")
+        for path, variable in ((str(spec), None), (before, after)):
+            if path and Path(path).expanduser().exists():
+                return cls(str(Path(path).expanduser().absolute()), variable)
+        raise BeamcubeError(f"There is no file {spec}. Give a grid as FILE or FILE:VARIABLE.")
+
+    def read(self, grid: Grid) -> tuple[np.ndarray, str]:
+        """The value at each cell of a grid, and the units."""
+        try:
+            with open_file(self.path) as file, about(self.path):
+                name = self._choose(file)
+                variable = file.variables[name]
+                structure, own_grid, _ = find_structure(file, name)
+                time_axis = structure.layout.time_axis
+                if time_axis is not None and variable.shape[time_axis] > 1:
+                    raise BeamcubeError(f"{name} varies with time. Save one map, such as its mean.")
+                values = _sample(variable, structure.layout, own_grid, grid)
+                return values, text(variable.attrs, "units")
+        except UnreadableFile as error:  # Unlike a slot, it cannot be skipped.
+            raise BeamcubeError(f"Cannot read {self.path}: {error.reason}. Replace it.") from None
+
+    def _choose(self, file: File) -> str:
+        bounds = {text(variable.attrs, "bounds") for variable in file.variables.values()}
+        maps = [
+            name
+            for name, variable in file.variables.items()
+            if len(variable.shape) >= 2 and name.lower() not in _NOT_FIELDS and name not in bounds
+        ]
+        if self.variable and self.variable not in maps:
+            raise unknown("variable", self.variable, maps)
+        if not self.variable and len(maps) != 1:
+            raise BeamcubeError(
+                f"It holds {len(maps)} grids ({', '.join(maps)}). Name one, as FILE:VARIABLE."
+            )
+        return self.variable or maps[0]
+
+
+def read_field(spec: str | Path, grid: Grid) -> np.ndarray:
+    """A user's static grid at the cells of `grid`, from the nearest of its own: 2-D float32."""
+    return Field.parse(spec).read(grid)[0]
+
+
+def _sample(variable: Variable, layout: Layout, own_grid: Grid, grid: Grid) -> np.ndarray:
+    packing = Packing.of(variable)
+    everything = Window(*map(range, own_grid.shape))
+    if own_grid.matches(grid):
+        return packing.decoded(layout.read(variable, everything)[0], np.float32)
+    on_earth, rows, columns = _nearest_cells(own_grid, grid)
+    samples = np.empty(rows.size, np.float32)
+    if rows.size:
+        across = slice(columns.min(), columns.max() + 1)
+        height = max(1, _STRIP // (across.stop - across.start))
+        for top in range(rows.min(), rows.max() + 1, height):
+            window = everything.part(slice(top, min(top + height, rows.max() + 1)), across)
+            within = (rows >= top) & (rows < top + height)
+            stored = layout.read(variable, window)[0]
+            picked = stored[rows[within] - top, columns[within] - across.start]
+            samples[within] = packing.decoded(picked, np.float32)
+    values = np.full(grid.shape, np.nan, np.float32)
+    values[on_earth] = samples
+    return values
+
+
+def _nearest_cells(own_grid: Grid, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which cells of `grid` are on the Earth, and the row and column nearest to each of those."""
+    latitude, longitude = grid.locate()
+    on_earth = np.isfinite(latitude)
+    # A curvilinear grid builds a search tree for each question, so it is asked only once.
+    bands = [ALL] if isinstance(own_grid, CurvilinearGrid) else grid.bands()
+    last = np.subtract(own_grid.shape, 1)[:, None]
+    cells = []
+    for band in bands:
+        places = latitude[band][on_earth[band]], longitude[band][on_earth[band]]
+        index = np.array(own_grid.index_of(*places))
+        if not (np.abs(index - last / 2) <= last / 2 + 0.51).all():
+            raise BeamcubeError(
+                f"It covers {own_grid.extent}, but the irradiance covers {grid.extent}. "
+                "Give a larger grid, or a smaller bbox."
+            )
+        cells.append(np.clip(np.rint(index), 0, last).astype(np.int32))
+    rows, columns = np.concatenate(cells, axis=1)
+    return on_earth, rows, columns

@@ -1,0 +1,106 @@
+"""Opening a file or a store, whatever its format."""
+
+import base64
+import bz2
+import gzip
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from h5py import is_hdf5
+
+from beamcube.errors import BeamcubeError
+from beamcube.sources.hdf5 import open_hdf5
+from beamcube.sources.netcdf3 import open_netcdf3
+from beamcube.sources.variables import File
+
+ZARR_MARKERS = ("zarr.json", ".zgroup")
+
+# How h5py, zarr and the decompressors report damage.
+_DAMAGE = (OSError, EOFError, RuntimeError, ValueError, LookupError, zlib.error)
+_HDF5 = b"\x89HDF"
+
+
+class UnreadableFile(BeamcubeError):
+    """A file is damaged or gone. Its slots can be treated as missing."""
+
+    def __init__(self, path: str | Path, reason: str) -> None:
+        super().__init__(path, reason)
+        self.path, self.reason = Path(path), reason
+
+    def __str__(self) -> str:
+        return (
+            f"Cannot read {self.path}: {self.reason}. Fetch it again, or set skip_unreadable "
+            "(--skip-unreadable) to treat its slots as missing."
+        )
+
+
+@contextmanager
+def open_file(path: str) -> Iterator[File]:
+    """The file, known by its content. Damage met while it is open raises `UnreadableFile`."""
+    try:
+        with _open(path) as file:
+            yield file
+    except BeamcubeError:
+        raise
+    except _DAMAGE as error:
+        reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        raise UnreadableFile(path, reason.rstrip(".")) from error
+
+
+def _open(path: str) -> AbstractContextManager[File]:
+    content = None
+    try:
+        with open(path, "rb", buffering=0) as stream:  # noqa: PTH123 (a Path costs as much again)
+            magic = stream.read(4)
+            if magic.startswith((b"BZh", b"\x1f\x8b")):
+                content = (bz2 if magic[:1] == b"B" else gzip).decompress(magic + stream.readall())
+                magic = content[:4]
+    except IsADirectoryError:
+        return nullcontext(_open_zarr(path))
+    if magic in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
+        return open_netcdf3(path, content)
+    if magic == _HDF5 or (content is None and is_hdf5(path)):  # It may start with a user block.
+        return open_hdf5(path, content)
+    if magic == b"GRIB":
+        raise BeamcubeError(f"{path} is a GRIB file. Download it as netCDF, or convert it.")
+    raise OSError("it is neither netCDF, HDF5 nor Zarr" if magic else "it is empty")
+
+
+def _open_zarr(path: str) -> File:
+    import zarr
+
+    # Consolidated metadata can lag behind a store that grows, so ask the arrays themselves.
+    group = zarr.open_group(path, mode="r", use_consolidated=False)
+    names = sorted(
+        folder.name
+        for folder in Path(path).iterdir()
+        if (folder / "zarr.json").is_file() or (folder / ".zarray").is_file()
+    )
+    members = {name: group[name] for name in names}
+    arrays = {name: _ZarrArray(a) for name, a in members.items() if isinstance(a, zarr.Array)}
+    return File(path, dict(group.attrs), arrays)
+
+
+class _ZarrArray:
+    def __init__(self, array: Any) -> None:
+        self._array = array
+        self.shape, self.dtype, self.chunks = array.shape, array.dtype, array.chunks
+        self.attrs = dict(array.attrs)
+        if array.metadata.zarr_format == 2:
+            names = self.attrs.get("_ARRAY_DIMENSIONS")
+            if array.fill_value is not None:
+                self.attrs.setdefault("_FillValue", array.fill_value)
+        else:
+            names = array.metadata.dimension_names
+        self.dims = tuple(names or (f"axis {n}" for n in range(-array.ndim, 0)))
+        fill = self.attrs.get("_FillValue")
+        if isinstance(fill, str) and self.dtype.kind == "f":  # As xarray writes it into JSON.
+            (self.attrs["_FillValue"],) = struct.unpack("<d", base64.b64decode(fill))
+
+    def __getitem__(self, index: tuple[slice, ...]) -> np.ndarray:
+        return np.asarray(self._array[index])

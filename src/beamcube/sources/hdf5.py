@@ -1,0 +1,208 @@
+"""HDF5 and netCDF-4 files, through the low level of h5py.
+
+An archive has a file for every slot, so what counts is the cost of opening one. Nothing is read
+until it is asked for. HDF5 serves one thread at a time, so chunks are inflated outside it.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any, TypeVar
+
+import deflate
+import numpy as np
+from h5py import h5a, h5d, h5f, h5o, h5p, h5r, h5s, h5z
+
+from beamcube.sources.variables import File, plain
+
+T = TypeVar("T")
+
+_SMALL_CHUNK = 4096  # Bytes. Below this the library's loop beats ours.
+_ZSTANDARD = 32015  # A filter that netCDF offers, and that h5py lacks.
+_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
+
+_ACCESS = h5p.create(h5p.FILE_ACCESS)
+_ACCESS.set_file_locking(False, True)  # Locks fail on many cluster file systems.
+_ACCESS.set_fclose_degree(h5f.CLOSE_STRONG)
+
+
+@contextmanager
+def open_hdf5(path: str, content: bytes | None) -> Iterator[File]:
+    """The file at `path`, or its `content` if that has been unpacked into memory."""
+    if content is None:
+        handle = h5f.open(path.encode(errors="surrogateescape"), h5f.ACC_RDONLY, _ACCESS)
+    else:
+        handle = h5f.open_file_image(content)
+    try:
+        variables = _Lazy(lambda: _variable_names(handle), lambda name: _Dataset(handle, name))
+        yield File(path, _attributes(handle), variables)
+    finally:
+        handle.close()
+
+
+class _Lazy(Mapping[str, T]):
+    """A mapping that lists its keys, and loads each value, when first needed."""
+
+    def __init__(self, names: Callable[[], list[bytes]], load: Callable[[bytes], T]) -> None:
+        self._list, self._load = names, load
+        self._loaded: dict[str, T] = {}
+
+    @cached_property
+    def _names(self) -> dict[str, bytes]:
+        return {name.decode(errors="replace"): name for name in self._list()}
+
+    def __getitem__(self, name: str) -> T:
+        if name not in self._loaded:
+            self._loaded[name] = self._load(self._names[name])
+        return self._loaded[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self._names else default
+
+
+def _variable_names(handle: Any) -> list[bytes]:
+    names: list[bytes] = []
+    handle.links.iterate(names.append)
+    return [name for name in names if h5o.get_info(handle, name).type == h5o.TYPE_DATASET]
+
+
+def _attributes(owner: Any) -> Mapping[str, Any]:
+    def names() -> list[bytes]:
+        found: list[bytes] = []
+        h5a.iterate(owner, found.append)
+        return found
+
+    def load(name: bytes) -> Any:
+        attribute = h5a.open(owner, name)
+        shape = attribute.shape
+        if shape is None:
+            return ""
+        value = np.empty(shape, attribute.dtype)
+        attribute.read(value)
+        return plain(value)
+
+    return _Lazy(names, load)
+
+
+class _Dataset:
+    def __init__(self, handle: Any, name: bytes) -> None:
+        self._name = name.decode(errors="replace")
+        self._id = h5d.open(handle, name)
+        self.shape: tuple[int, ...] = self._id.shape or ()
+        self.dtype: np.dtype = self._id.dtype
+        self.attrs = _attributes(self._id)
+
+    @cached_property
+    def dims(self) -> tuple[str, ...]:
+        scales = self.attrs.get("DIMENSION_LIST")
+        if scales is not None:
+            scales = scales if isinstance(scales, list) else [scales]
+            if all(len(scale) for scale in scales):
+                paths = (h5r.get_name(scale[0], self._id).decode() for scale in scales)
+                return tuple(path.rpartition("/")[2] for path in paths)
+        if len(self.shape) == 1 and "CLASS" in self.attrs:  # A coordinate is its own dimension,
+            bare = str(self.attrs.get("NAME")).startswith(_BARE_DIMENSION)
+            return (f"{self._name} (no values)" if bare else self._name,)
+        return tuple(f"axis {number}" for number in range(-len(self.shape), 0))
+
+    @cached_property
+    def _storage(self) -> Any:
+        return self._id.get_create_plist()
+
+    @cached_property
+    def chunks(self) -> tuple[int, ...] | None:
+        return self._storage.get_chunk() if self._storage.get_layout() == h5d.CHUNKED else None
+
+    @cached_property
+    def _filters(self) -> list[int]:
+        return [self._storage.get_filter(n)[0] for n in range(self._storage.get_nfilters())]
+
+    def __getitem__(self, index: tuple[slice, ...]) -> np.ndarray:
+        spans = [range(size)[part] for size, part in zip(self.shape, index, strict=True)]
+        if self._inflates_here() and all(spans):
+            return self._read_chunks(spans)
+        return self._read(spans)
+
+    def _inflates_here(self) -> bool:
+        if len(self.shape) < 2 or not self.chunks or self.dtype.kind not in "iuf":
+            return False
+        filters = [code for code in self._filters if code != h5z.FILTER_SHUFFLE]
+        large = math.prod(self.chunks) * self.dtype.itemsize >= _SMALL_CHUNK
+        return filters == [_ZSTANDARD] or (filters == [h5z.FILTER_DEFLATE] and large)
+
+    def _read(self, spans: list[range]) -> np.ndarray:
+        values = np.empty([len(span) for span in spans], self.dtype)
+        if values.shape == self.shape:
+            self._id.read(h5s.ALL, h5s.ALL, values)
+        elif values.size:
+            selection = self._id.get_space()
+            selection.select_hyperslab(tuple(span.start for span in spans), values.shape)
+            self._id.read(h5s.create_simple(values.shape), selection, values)
+        return values
+
+    def _read_chunks(self, spans: list[range]) -> np.ndarray:
+        assert self.chunks
+        pieces = [_split(span, size) for span, size in zip(spans, self.chunks, strict=True)]
+        if all(len(along) == 1 for along in pieces):
+            return np.ascontiguousarray(self._read_within_chunk(spans))
+        values = np.empty([len(span) for span in spans], self.dtype)
+        for piece in itertools.product(*pieces):
+            place = _relative(piece, [span.start for span in spans])
+            values[place] = self._read_within_chunk(list(piece))
+        return values
+
+    def _read_within_chunk(self, spans: list[range]) -> np.ndarray:
+        assert self.chunks
+        corner = [s.start - s.start % size for s, size in zip(spans, self.chunks, strict=True)]
+        try:
+            skipped_filters, stored = self._id.read_direct_chunk(tuple(corner))
+        except (OSError, RuntimeError):  # Never written, or broken: the library knows which.
+            return self._read(spans)
+        if skipped_filters or h5z.FILTER_SHUFFLE in self._filters[1:]:
+            return self._read(spans)
+        width, part = self.dtype.itemsize, _relative(spans, corner)
+        raw = np.frombuffer(self._inflate(stored, math.prod(self.chunks) * width), np.uint8)
+        if h5z.FILTER_SHUFFLE in self._filters:
+            planes = raw.reshape(width, *self.chunks)[(slice(None), *part)]
+            return _unshuffled(planes).view(self.dtype)
+        return raw.view(self.dtype).reshape(self.chunks)[part]
+
+    def _inflate(self, stored: bytes, size: int) -> Any:
+        if _ZSTANDARD in self._filters:
+            from numcodecs import Zstd
+
+            return Zstd().decode(stored, bytearray(size))
+        try:
+            return deflate.zlib_decompress(stored, size)
+        except deflate.DeflateError as error:
+            raise OSError(f"a compressed chunk of {self._name} is damaged") from error
+
+
+def _split(span: range, size: int) -> list[range]:
+    """The parts of a span that lie in different chunks."""
+    starts = range(span.start - span.start % size, span.stop, size)
+    return [range(max(start, span.start), min(start + size, span.stop)) for start in starts]
+
+
+def _relative(spans: Any, corner: list[int]) -> tuple[slice, ...]:
+    return tuple(slice(s.start - at, s.stop - at) for s, at in zip(spans, corner, strict=True))
+
+
+def _unshuffled(planes: np.ndarray) -> np.ndarray:
+    """Numbers from the planes of their bytes. Shifts vectorise, where a transpose would not."""
+    values = planes[-1].astype(f"<u{len(planes)}")
+    for plane in planes[-2::-1]:
+        values <<= 8
+        values |= plane
+    return values

@@ -1,0 +1,121 @@
+"""What to read, and what the user knows better than the files."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Literal
+
+from beamcube.errors import BeamcubeError
+
+_SECONDS = {
+    **dict.fromkeys(("s", "sec", "second", "seconds"), 1),
+    **dict.fromkeys(("min", "minute", "minutes"), 60),
+    **dict.fromkeys(("h", "hr", "hour", "hours"), 3600),
+    **dict.fromkeys(("d", "day", "days"), 86400),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """The part of an archive to read, and overrides for what is worked out from its files."""
+
+    bbox: tuple[float, float, float, float] | None = None
+    """Read only this box: west, south, east, north, in degrees."""
+
+    start: str | None = None
+    """First time to read, such as 2024-06-01 or 2024-06-01T12:00. UTC unless it has an offset."""
+
+    end: str | None = None
+    """Last time to read. A date, a month or a year includes all of it."""
+
+    product: str | None = None
+    """The product, if it is not recognised: lsasaf, sarah, dwd, msgcpp, osisaf, era5, cf..."""
+
+    variable: str | None = None
+    """The variable that holds global horizontal irradiance."""
+
+    units: str | None = None
+    """Its units, such as "W m-2" or "J m-2", if the files lack them or have them wrong."""
+
+    # Spelt out, since physics.timing would bring NumPy onto the path of --help.
+    label: Literal["instant", "start", "center", "end"] | None = None
+    """What a time stamp marks: a snapshot (instant), or the start, center or end of a mean."""
+
+    interval: str | None = None
+    """The length of a slot, such as 15min or 1h."""
+
+    scan_delay: float | str | None = None
+    """How long after its stamp a pixel was seen: seconds, a scan rule (seviri, lsasaf, sarah,
+    mviri, fci), or a grid of delays as FILE or FILE:VARIABLE."""
+
+    skip_unreadable: bool = False
+    """Treat files that cannot be read as missing slots, and list them."""
+
+    def __post_init__(self) -> None:
+        if self.bbox is not None:
+            object.__setattr__(self, "bbox", checked_box(self.bbox))
+        if self.interval is not None:
+            parse_duration(self.interval)
+        first, last = self.period()
+        if first > last:
+            raise BeamcubeError(f"start ({self.start}) lies after end ({self.end}). Swap them.")
+
+    def period(self) -> tuple[datetime, datetime]:
+        """The first and the last second asked for, in naive UTC."""
+        return (
+            datetime.min if self.start is None else _extent("start", self.start)[0],
+            datetime.max if self.end is None else _extent("end", self.end)[1],
+        )
+
+
+def checked_box(bbox: tuple[float, ...]) -> tuple[float, float, float, float]:
+    """The box as four floats. West may exceed east: such a box crosses the antimeridian."""
+    try:
+        west, south, east, north = map(float, bbox)
+        sound = -90 <= south <= north <= 90 and abs(west) <= 360 and abs(east) <= 360
+    except (TypeError, ValueError):
+        sound = False
+    if not sound:
+        raise BeamcubeError(
+            f"bbox {bbox!r} is not a box. Give west, south, east, north in degrees, "
+            "with south below north, such as 2.5, 49.4, 6.5, 51.6."
+        )
+    return west, south, east, north
+
+
+def parse_duration(text: str) -> int:
+    """The seconds in a duration such as "15min" or "1h"."""
+    match = re.fullmatch(r"\s*(\d+(?:\.\d+)?)\s*([a-z]+)\s*", str(text).lower())
+    seconds = round(float(match[1]) * _SECONDS.get(match[2], 0)) if match else 0
+    if seconds < 1:
+        raise BeamcubeError(f"{text!r} is not a duration. Write it like 90s, 15min or 1h.")
+    return seconds
+
+
+def format_duration(seconds: int) -> str:
+    """A duration as `parse_duration` reads it, in the largest unit that divides it."""
+    unit = next(unit for unit in ("d", "h", "min", "s") if seconds % _SECONDS[unit] == 0)
+    return f"{seconds // _SECONDS[unit]}{unit}"
+
+
+def _extent(key: str, value: object) -> tuple[datetime, datetime]:
+    """The first and last second of a year, a month, a day or a moment."""
+    text = str(value).strip()
+    try:
+        if re.fullmatch(r"\d{4}", text):
+            first = datetime(int(text), 1, 1)
+            following = first.replace(year=first.year + 1)
+        elif re.fullmatch(r"\d{4}-\d\d", text):
+            first = datetime.fromisoformat(f"{text}-01")
+            following = (first + timedelta(days=31)).replace(day=1)
+        else:
+            first = datetime.fromisoformat(text)
+            if first.tzinfo:
+                first = first.astimezone(UTC).replace(tzinfo=None)
+            is_date = len(text) <= len("2024-06-01")
+            following = first + (timedelta(days=1) if is_date else timedelta(seconds=1))
+    except (ValueError, OverflowError):
+        raise BeamcubeError(
+            f"{key} {text!r} is not a time. Write it like 2024-06, 2024-06-01 or 2024-06-01T12:00."
+        ) from None
+    return first, following - timedelta(seconds=1)

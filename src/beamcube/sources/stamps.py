@@ -1,0 +1,82 @@
+"""Time stamps: in CF variables, and in the names of files."""
+
+import re
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from beamcube.errors import BeamcubeError
+from beamcube.sources.variables import text
+
+SECOND = np.timedelta64(1, "s")
+YEARS = 1800, 2200
+
+_SINCE = re.compile(
+    r"([a-z]+?)s? +since +(\d{1,4})-(\d\d?)-(\d\d?)"
+    r"(?:[t ] *(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?"
+    r" *(?:z|utc|gmt)? *(?:([+-]?)(\d\d?):?(\d\d)?)?"
+)
+_SECONDS = {"day": 86400, "d": 86400, "hour": 3600, "hr": 3600, "h": 3600, "minute": 60, "min": 60}
+_SECONDS_OR_LESS = {"second": 1, "sec": 1, "s": 1, "millisecond": 1e-3, "microsecond": 1e-6}
+_STEPS = _SECONDS | _SECONDS_OR_LESS | {"nanosecond": 1e-9}
+_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
+
+# The first run of digits that reads as a year, with as much of a date and a time as follows.
+_DATE = re.compile(
+    r"(?<!\d)((?:19|20)\d\d(?:[-_]?[01]\d(?:[-_]?[0-3]\d"
+    r"(?:[-_T]?[0-2]\d(?:[-_:]?[0-5]\d(?:[-_:]?[0-5]\d)?)?)?)?)?)(?!\d)"
+)
+_SEPARATORS = str.maketrans("", "", "-_T:")
+_PRECISION = {4: "Y", 6: "M", 8: "D", 10: "h", 12: "m", 14: "s"}
+
+
+def decode_times(values: np.ndarray, attrs: Mapping[str, Any]) -> np.ndarray:
+    """The moments, to the second and in UTC, that the numbers of a CF time variable stand for."""
+    units, calendar = text(attrs, "units"), text(attrs, "calendar").lower() or "standard"
+    match = _SINCE.fullmatch(units.lower())
+    if not match or match[1] not in _STEPS or calendar not in _CALENDARS:
+        raise BeamcubeError(
+            f"Time in {units!r} on the {calendar} calendar cannot be read. Give it units such as "
+            "'minutes since 2024-01-01 00:00' on the standard calendar."
+        )
+    year, month, day, hour, minute, second = (float(part or 0) for part in match.groups()[1:7])
+    zone = (int(match[9] or 0) * 3600 + int(match[10] or 0) * 60) * (-1 if match[8] == "-" else 1)
+    epoch = (datetime(int(year), int(month), int(day)) - datetime(1970, 1, 1)).total_seconds()
+    if year < 1582 and calendar != "proleptic_gregorian":  # The epoch is a Julian date.
+        century = int(year - (month < 3)) // 100
+        epoch += (century - century // 4 - 2) * 86400
+    epoch += hour * 3600 + minute * 60 + second - zone
+    seconds = np.rint(values.astype(float) * _STEPS[match[1]] + epoch)
+    years = 1970 + seconds / (365.2425 * 86400)
+    if not ((years >= YEARS[0]) & (years < YEARS[1])).all():
+        raise BeamcubeError(
+            f"Some times are missing, or outside the years {YEARS[0]} to {YEARS[1]}. "
+            f"Check the time variable and its units ({units})."
+        )
+    return seconds.astype(np.int64).astype("datetime64[s]")
+
+
+def named_periods(names: list[str], pattern: str = "") -> tuple[np.ndarray, np.ndarray] | None:
+    """Where the period in each name starts, and where the next would; None unless all have one.
+
+    The first group of `pattern` finds the date. Without a pattern, anything like a date will do.
+    """
+    search = re.compile(pattern or _DATE).search
+    matches = [search(name) for name in names]
+    digits = [match[1].translate(_SEPARATORS) for match in matches if match]
+    if len(digits) < len(names) or len(set(map(len, digits))) != 1:
+        return None
+    precision = _PRECISION[len(digits[0])]
+    length = len(digits[0]) * 3 // 2 - 2  # With a separator before each pair of digits.
+    iso = [f"{d[:4]}-{d[4:6]}-{d[6:8]}T{d[8:10]}:{d[10:12]}:{d[12:]}"[:length] for d in digits]
+    try:
+        starts = np.array(iso, f"datetime64[{precision}]")
+    except ValueError:
+        return None
+    return starts.astype("datetime64[s]"), (starts + 1).astype("datetime64[s]")
+
+
+def format_time(stamp: np.datetime64) -> str:
+    return str(stamp.astype("datetime64[s]")).replace("T", " ").removesuffix(":00")

@@ -1,0 +1,160 @@
+"""Which file holds which slot, found out by opening as few files as possible."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from beamcube.errors import BeamcubeError
+from beamcube.sources.files import UnreadableFile, open_file
+from beamcube.sources.header import Header, read_header
+from beamcube.sources.listing import base_name
+from beamcube.sources.options import Reading
+from beamcube.sources.products import NoIrradiance, product_of_file_name
+from beamcube.sources.stamps import format_time, named_periods
+
+FEW_FILES = 48  # Up to this many are all opened at once, so that errors come early.
+
+_DIGITS = str.maketrans("", "", "0123456789")
+
+
+@dataclass(frozen=True, eq=False)
+class Slots:
+    """A table of stamps, with the file that holds each and its index there. Stamps may repeat."""
+
+    stamps: np.ndarray
+    paths: np.ndarray
+    indices: np.ndarray
+
+    @classmethod
+    def of_file(cls, path: str, stamps: np.ndarray) -> "Slots":
+        return cls(stamps, np.array([path], object).repeat(stamps.size), np.arange(stamps.size))
+
+    @classmethod
+    def merged(cls, tables: list["Slots"]) -> "Slots":
+        """All the rows, in order of time."""
+        stamps = np.concatenate([table.stamps for table in tables])
+        paths = np.concatenate([table.paths for table in tables])
+        indices = np.concatenate([table.indices for table in tables])
+        return cls(stamps, paths, indices)[np.argsort(stamps, kind="stable")]
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Slots":
+        return Slots(self.stamps[rows], self.paths[rows], self.indices[rows])
+
+    def rows(self, first: np.datetime64, last: np.datetime64) -> slice:
+        """The rows from `first` to `last`, in a table that is in order."""
+        return slice(self.stamps.searchsorted(first), self.stamps.searchsorted(last, "right"))
+
+
+class Survey:
+    """The slots of a list of files.
+
+    Files whose names differ only in their digits form a family. Where the names of a family hold
+    dates, and the files that are opened bear them out, the names speak for the other files.
+    """
+
+    def __init__(self, paths: list[str], reading: Reading) -> None:
+        self.unreadable: dict[str, UnreadableFile] = {}
+        self.foreign: dict[str, NoIrradiance] = {}
+        self.trusted_names = False
+        self._reading = reading
+        self._first, self._last = (np.datetime64(time, "s") for time in reading.period())
+        self._header: Header | None = None
+        self._stamps: dict[str, np.ndarray | None] = {}
+        self._outside: list[np.datetime64] = []
+
+        families = defaultdict(list)
+        for path in paths:
+            families[base_name(path).translate(_DIGITS)].append(path)
+        tables = [table for family in families.values() for table in self._family(family)]
+        if self._header is None or not tables:
+            raise self._nothing_found()
+        self.header = self._header
+        self.known = Slots.merged(tables)
+        """All the slots met, which may reach beyond the period."""
+        self.slots = self.known[self.known.rows(self._first, self._last)]
+        if not self.slots.stamps.size:
+            self._outside += [self.known.stamps[0], self.known.stamps[-1]]
+            raise self._nothing_found()
+
+    def _family(self, paths: list[str]) -> list[Slots]:
+        names = [base_name(path) for path in paths]
+        product = product_of_file_name(names[0])
+        periods = named_periods(names, product.file_name if product else "")
+        if periods is None:
+            return self._open_all(paths)
+        starts, stops = periods
+        wanted = np.flatnonzero((starts <= self._last) & (stops > self._first))
+        self._outside += [starts.min(), stops.max() - 1]
+        if product and not wanted.size:
+            return []
+
+        probes = self._probe(paths, wanted if wanted.size else np.arange(len(paths)))
+        if any(((s < starts[n]) | (s >= stops[n])).any() for n, s in probes.items()):
+            del self._outside[-2:]
+            return self._open_all(paths)  # The digits are not the time of the data.
+        if not probes and not product:
+            return []
+        one_slot_each = all(s.size == 1 and s[0] == starts[n] for n, s in probes.items())
+        chosen = [paths[n] for n in wanted]
+        if wanted.size <= FEW_FILES or not (probes and one_slot_each):
+            tables = self._open_all(chosen)
+        else:
+            self.trusted_names = True
+            table = Slots(starts[wanted], np.array(chosen, object), np.zeros(wanted.size, int))
+            tables = [table[np.array([self._stamps.get(p, ()) is not None for p in chosen])]]
+        if probes or not self._reading.variable:  # Among its kin, a file without GHI is damaged.
+            for path in sorted(self.foreign.keys() & chosen):
+                del self.foreign[path]
+                self._skip(UnreadableFile(path, "the irradiance variable is not in it"))
+        return tables
+
+    def _probe(self, paths: list[str], among: np.ndarray) -> dict[int, np.ndarray]:
+        """The stamps of the first, middle and last file, or of the next that can be read."""
+        found = {}
+        for run in (among, among[among.size // 2 :], among[::-1]):
+            for number in run:
+                if (stamps := self._open(paths[number])) is not None:
+                    found[number] = stamps
+                if paths[number] not in self.unreadable:
+                    break
+        return found
+
+    def _open_all(self, paths: list[str]) -> list[Slots]:
+        opened = ((path, self._open(path)) for path in paths)
+        return [Slots.of_file(path, stamps) for path, stamps in opened if stamps is not None]
+
+    def _open(self, path: str) -> np.ndarray | None:
+        """The stamps of a file; None if it is passed over."""
+        if path not in self._stamps:
+            self._stamps[path] = None
+            try:
+                with open_file(path) as file:
+                    header = self._header or read_header(file, self._reading)
+                    self._stamps[path] = header.check(file)[1]
+                    self._header = header
+            except NoIrradiance as error:
+                self.foreign[path] = error
+            except UnreadableFile as error:
+                self._skip(error)
+        return self._stamps[path]
+
+    def _skip(self, error: UnreadableFile) -> None:
+        if not self._reading.skip_unreadable:
+            raise error
+        self.unreadable[str(error.path)] = error
+
+    def _nothing_found(self) -> BeamcubeError:
+        if self._header is None and self.foreign:
+            return next(iter(self.foreign.values()))
+        if self._header is None and self.unreadable:
+            error = next(iter(self.unreadable.values()))
+            return BeamcubeError(
+                f"None of the files can be read ({error.path}: {error.reason}). Fetch them again."
+            )
+        start, end = self._reading.start or "the start", self._reading.end or "the end"
+        return BeamcubeError(
+            f"No slot lies between {start} and {end}: the files run from "
+            f"{format_time(min(self._outside))} to {format_time(max(self._outside))[:16]}. "
+            "Change start or end."
+        )

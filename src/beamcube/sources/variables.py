@@ -1,0 +1,132 @@
+"""What all file formats have in common: named arrays with attributes, and packed values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+# What netCDF leaves in cells that were never written, when a variable names no fill value.
+_DEFAULT_FILL = {"i1": -127, "u1": 255, "i2": -32767, "u2": 65535, "i4": -2147483647}
+_HUGE = 1e30  # Below netCDF's default fill for floats, and above any quantity read here.
+
+
+class Variable(Protocol):
+    """An array in a file. A variable of xarray is one too."""
+
+    @property
+    def dims(self) -> tuple[Any, ...]: ...
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def dtype(self) -> np.dtype: ...
+    @property
+    def chunks(self) -> Any: ...
+    @property
+    def attrs(self) -> Mapping[Any, Any]: ...
+    def __getitem__(self, index: tuple[slice, ...]) -> Any: ...
+
+
+@dataclass(frozen=True)
+class File:
+    """An open file or store."""
+
+    path: str
+    attrs: Mapping[str, Any]
+    variables: Mapping[str, Variable]
+
+
+def whole(variable: Variable) -> np.ndarray:
+    """All the values of a variable, as they are stored."""
+    return np.asarray(variable[(slice(None),) * len(variable.shape)])
+
+
+def text(attrs: Mapping[Any, Any], name: str) -> str:
+    """An attribute as text; empty if there is none."""
+    return str(attrs.get(name, "")).strip()
+
+
+def plain(value: np.ndarray) -> Any:
+    """The value of an attribute as a string, a number or a list."""
+    items = [
+        item.decode(errors="replace").rstrip("\0") if isinstance(item, bytes) else item
+        for item in value.ravel().tolist()
+    ]
+    return items[0] if len(items) == 1 else items
+
+
+def unpack(values: np.ndarray, scale: float, offset: float, missing: float, dtype: type) -> Any:
+    """Physical values from stored ones, with NaN for those missing."""
+    decoded = np.array(
+        values * scale + offset if offset else values * dtype(scale), dtype, copy=None
+    )
+    decoded[values == missing] = np.nan
+    return decoded
+
+
+@dataclass(frozen=True)
+class Packing:
+    """How a variable's stored numbers stand for physical ones, by CF's or LSA SAF's attributes."""
+
+    dtype: np.dtype
+    scale: float
+    offset: float
+    markers: tuple[float, ...]
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, variable: Variable) -> "Packing":
+        attrs, dtype = variable.attrs, variable.dtype.newbyteorder("=")
+        scale, offset = float(attrs.get("scale_factor", 1)), float(attrs.get("add_offset", 0))
+        if divisor := float(attrs.get("SCALING_FACTOR", 0)):
+            scale, offset = 1 / divisor, float(attrs.get("OFFSET", 0))
+        names = ("_FillValue", "missing_value", "MISSING_VALUE", "MISS_VALUE")
+        markers = [float(x) for name in names if name in attrs for x in np.ravel(attrs[name])]
+        limits = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
+        if isinstance(limits, str):
+            limits = limits.replace(",", " ").split()
+        if dtype.kind != "f":  # Fractional limits on whole numbers are in physical units.
+            limits = [(x - offset) / scale if isinstance(x, float) else x for x in limits]
+        low = -_HUGE if limits[0] is None else float(limits[0])
+        high = _HUGE if limits[1] is None else float(limits[1])
+        if dtype.kind == "i" and text(attrs, "_Unsigned").lower() == "true":
+            dtype, turn = np.dtype(f"u{dtype.itemsize}"), 256**dtype.itemsize
+            markers, high = [x % turn for x in markers], high + turn * (high < 0)
+        if dtype.kind != "f":
+            kind = np.iinfo(dtype)
+            markers = [x for x in markers if kind.min <= x <= kind.max]
+            markers = markers or [_DEFAULT_FILL.get(dtype.str[1:], kind.max)]
+        return cls(dtype, scale, offset, tuple(dict.fromkeys(markers)), low, high)
+
+    @property
+    def missing(self) -> float:
+        """The one marker that `cleaned` leaves."""
+        return np.nan if self.dtype.kind == "f" else int(self.markers[0])
+
+    def cleaned(self, stored: np.ndarray) -> np.ndarray:
+        """Stored values in native byte order, with `missing` for all that are not valid."""
+        values = stored.astype(stored.dtype.newbyteorder("="), copy=False).view(self.dtype)
+        if values.size == 0 or self._is_clean(values):
+            return values
+        invalid = (values < self.low) | (values > self.high)
+        for marker in self.markers:
+            invalid |= values == marker
+        return np.where(invalid, self.dtype.type(self.missing), values)
+
+    def decoded(self, stored: np.ndarray, dtype: type = np.float64) -> np.ndarray:
+        return unpack(self.cleaned(stored), self.scale, self.offset, self.missing, dtype)
+
+    def _is_clean(self, values: np.ndarray) -> bool:
+        """A cheap test that passes for most images of whole numbers."""
+        if self.dtype.kind == "f" or len(self.markers) > 1:
+            return False
+        low = self.low - (self.missing == self.low - 1)
+        return (low <= -_HUGE or values.min() >= low) and (
+            self.high >= _HUGE or values.max() <= self.high
+        )
+
+
+def decoded(variable: Variable, dtype: type = np.float64) -> np.ndarray:
+    """All the physical values of a variable."""
+    return Packing.of(variable).decoded(whole(variable), dtype)
