@@ -17,7 +17,7 @@ _FULL_DAYLIGHT = 60.0  # W m-2 at which the squashed signal nears 1.
 _SLOPE = 450.0  # W m-2 per unit of cos(zenith) with a low sun under an average sky.
 _TWILIGHT = 0.01  # There is light before cos(zenith) turns positive.
 _NOTABLE = 12  # Minutes; horizons and morning fog account for less.
-_NOTABLE_IN_A_MONTH = 40
+_NOTABLE_IN_A_DAY = 45  # The weather of one day can pass for so much.
 
 
 @dataclass(frozen=True)
@@ -49,15 +49,16 @@ class _Daylight:
             lags = lag + np.arange(-reach, reach + 1, step)
             misfit = self.misfit(lags)
             lag = lags[misfit.argmin()]
-        return lag, misfit.min()
+        return (lag + 720) % 1440 - 720, misfit.min()
 
-    def lag(self) -> float:
-        """The best lag where the data show one clearly, else 0."""
-        dusky = np.sum((self.seen > 0.1) & (self.seen < 0.9))
-        if dusky < 4 and min(np.sum(self.seen < 0.5), np.sum(self.seen > 0.5)) < 6:
-            return 0.0
-        lag, misfit = self.best()
-        return lag if misfit < min(0.8 * self.misfit(np.zeros(1))[0], 0.5 * self.seen.var()) else 0
+    def favours(self, lag: float, rival: float) -> bool:
+        one, other = self.misfit(np.array([lag, rival]))
+        return one < min(0.8 * other, other - 0.002)
+
+    def lag(self, least: float) -> float:
+        """The best lag if it is clear and reaches `least` minutes, else 0."""
+        lag = self.best()[0]
+        return lag if abs(lag) >= least and self.favours(lag, 0) else 0
 
 
 def check_clock(station: Station) -> list[str]:
@@ -67,13 +68,15 @@ def check_clock(station: Station) -> list[str]:
         return []
     values, times = station.data[name].to_numpy(), station.middles
     rows = np.flatnonzero(np.isfinite(values))
-    months = int(np.ptp(times[rows]) / np.timedelta64(30, "D")) + 1
-    rows = rows[_thinned(len(rows), months * _SAMPLES_PER_MONTH)]
+    days = len(rows) * station.timing.interval / 86400
+    if days < 0.25:
+        return []
+    rows = rows[_thinned(len(rows), int(days / 30 + 1) * _SAMPLES_PER_MONTH)]
     daylight = _observe(values[rows], times[rows], station)
     overall = daylight[_thinned(len(rows), 10 * _SAMPLES_PER_MONTH)]
     found = []
     mirrored = replace(overall, latitude=-station.latitude)
-    if len(overall.seen) >= 24 and mirrored.best()[1] < 0.5 * overall.best()[1]:
+    if mirrored.best()[1] < 0.5 * overall.best()[1] - 0.005 / days:
         found.append(
             f"the length of its days fits latitude {-station.latitude:g}, "
             f"not {station.latitude:g}. Check the sign: south is negative."
@@ -81,11 +84,12 @@ def check_clock(station: Station) -> list[str]:
         daylight, overall = replace(daylight, latitude=-station.latitude), mirrored
     month_of = times[rows].astype("datetime64[M]")
     groups = np.split(np.arange(len(rows)), np.flatnonzero(month_of[1:] != month_of[:-1]) + 1)
-    lags = {str(month_of[g[0]]): daylight[g].lag() for g in groups if len(g) >= 120}
-    off = {month: lag for month, lag in lags.items() if abs(lag) >= _NOTABLE_IN_A_MONTH}
-    if off and any(abs(lag) < _NOTABLE for lag in lags.values()) and len(off) < 0.8 * len(lags):
-        found.append(_in_some_months(off))
-    elif abs(lag := overall.lag()) >= _NOTABLE:
+    months = {str(month_of[g[0]]): daylight[g] for g in groups if len(g) >= 120}
+    off = {month: lag for month, part in months.items() if (lag := part.lag(_NOTABLE_IN_A_DAY))}
+    typical = sorted(off.values())[len(off) // 2] if off else 0
+    if sum(part.favours(0, typical) for part in months.values()) > 0.1 * len(months):
+        found.append(_in_some_months(list(off), typical))
+    elif lag := overall.lag(max(_NOTABLE, _NOTABLE_IN_A_DAY / np.sqrt(days))):
         found.append(_throughout(lag, station))
     return [f"Station {station.id!r}: {finding}" for finding in found]
 
@@ -117,11 +121,10 @@ def _in_words(lag: float) -> str:
     return f"about {minutes} minutes{hours} {'ahead of' if lag > 0 else 'behind'} the sun"
 
 
-def _in_some_months(lags: dict[str, float]) -> str:
-    months = ", ".join(list(lags)[:12]) + (" and more" if len(lags) > 12 else "")
-    typical = sorted(lags.values())[len(lags) // 2]
+def _in_some_months(months: list[str], lag: float) -> str:
+    listed = ", ".join(months[:12]) + (" and more" if len(months) > 12 else "")
     return (
-        f"its stamps run {_in_words(typical)} in {months}, but not in other months. "
+        f"its stamps run {_in_words(lag)} in {listed}, but not in other months. "
         "If the clock follows daylight saving, set `timezone` to a name such as 'Europe/Paris'."
     )
 

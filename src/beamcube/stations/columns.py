@@ -112,10 +112,10 @@ def choose(
         option = f"columns={{{name!r}: {headers[first]!r}}}"
         if len(rivals) > 1 and headers[first] not in preferred:
             raise BeamcubeError(f"{source}: {listed} could each be {name}. Choose, as in {option}.")
-        if len(rivals) > 1 or not max(ranked):
-            doubt(
-                f"{source}: of {listed}, took {headers[first]!r} for {name}. Settle it: {option}."
-            )
+        if len(rivals) > 1:
+            doubt(f"{source}: {listed} could each be {name}. Assuming {option}.")
+        elif not max(ranked) and headers[first] not in preferred:
+            doubt(f"{source}: {listed} looks like {name}. Assuming {option}.")
         chosen[name] = first
     if not chosen:
         raise BeamcubeError(

@@ -43,6 +43,14 @@ _MARKS = {  # UTF-32 first: its mark begins like that of UTF-16.
 _DAMAGE = (OSError, EOFError, BadZipFile, zlib.error, lzma.LZMAError, ParseError, RuntimeError)
 
 
+def _as_cp1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+# Bytes that are not UTF-8 are taken for Windows-1252, which also serves files that mix the two.
+codecs.register_error("beamcube.cp1252", _as_cp1252)
+
+
 @dataclass(frozen=True)
 class Text:
     """An unpacked text file, and the name by which the user knows it."""
@@ -51,10 +59,10 @@ class Text:
     path: Path
     encoding: str
     guessed: bool = False
-    """Whether the encoding is a code page that nothing confirms."""
+    """Whether it has bytes of a code page that nothing confirms."""
 
     def open(self) -> IO[str]:
-        return self.path.open(encoding=self.encoding, errors="replace")
+        return self.path.open(encoding=self.encoding, errors="beamcube.cp1252")
 
     @cached_property
     def head(self) -> list[str]:
@@ -155,9 +163,9 @@ def _decoded(name: str, path: Path, encoding: str | None) -> Text:
         if encoding:
             raise BeamcubeError(f"{name} is not in {encoding}. Set `encoding`.") from None
         head = ""
-    if "\0" in (head or start.decode("latin-1"))[:512]:
+    if start.startswith(b"\xd0\xcf") or (head or start.decode("latin-1"))[:512].count("\0") > 16:
         raise BeamcubeError(f"{name} is neither text nor an xlsx workbook. Save it as one of them.")
-    return Text(name, path, encoding or "utf-8") if head else Text(name, path, "cp1252", True)
+    return Text(name, path, encoding or "utf-8", guessed=not head)
 
 
 def _sheet(name: str, raw: IO[bytes], target: Path, wanted: str | None) -> Path:

@@ -3,25 +3,26 @@
 import logging
 import os
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from beamcube.errors import BeamcubeError
 from beamcube.stations.columns import COMPONENTS
 from beamcube.stations.files import find, unpacked
-from beamcube.stations.options import Options, doubt
-from beamcube.stations.reading import check_position, column_map, read_files
+from beamcube.stations.options import POSITION, Options, check_position, doubt
+from beamcube.stations.reading import column_map, read_files
 from beamcube.stations.station import Station
 from beamcube.stations.tables import decimal_mark, numbers, plain, read_table, words
 
 log = logging.getLogger(__name__)
 
-Listing = str | os.PathLike[str] | pd.DataFrame
+Listing: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Row = dict[str, Any]
 
 _OPTIONS = [field.name for field in fields(Options) if field.name != "keep"]
@@ -37,7 +38,7 @@ _SYNONYMS = {
 _OWN_NAMES = {key.replace("_", ""): key for key in (*_SYNONYMS, *_OPTIONS, *COMPONENTS, "time")}
 _KEYS = _OWN_NAMES | {word: key for key, text in _SYNONYMS.items() for word in text.split()}
 _UNIT_WORDS = {"deg", "degree", "degrees", "decimal", "dd", "m", "masl", "ft", "feet", "n", "e"}
-_NUMERIC = ("latitude", "longitude", "altitude", "interval", "missing")
+_NUMERIC = (*POSITION, "interval", "missing")
 _HEMISPHERES = {"latitude": "ns", "longitude": "ew"}
 _ANGLE = re.compile(
     r"([nsew]?) ?([+-]?)([\d.]+) ?(?:[°o] ?(?:([\d.]+) ?['′’] ?(?:([\d.]+) ?(?:\"|′′|''|”))?)?)?"
@@ -71,10 +72,10 @@ def read_sites(sites: Listing | Mapping[Any, Any]) -> pd.DataFrame:
     if isinstance(sites, Mapping):
         sites = _from_mapping(sites)
     rows = _rows(sites, "site", required=("latitude", "longitude"))
-    table = pd.DataFrame(rows, columns=["id", "name", *_NUMERIC[:3]]).set_index("id")
+    table = pd.DataFrame(rows, columns=["id", "name", *POSITION]).set_index("id")
     table["name"] = [row.get("name", row["id"]) for row in rows]
     table["longitude"] -= 360 * (table["longitude"] > 180)
-    return table.astype(dict.fromkeys(_NUMERIC[:3], float))
+    return table.astype(dict.fromkeys(POSITION, float))
 
 
 def _station(row: Row, paths: list[Path], keep: tuple[str, ...]) -> Station:
@@ -102,7 +103,7 @@ def _from_mapping(sites: Mapping[Any, Any]) -> pd.DataFrame:
         if not isinstance(site, Mapping):
             if not pd.api.types.is_list_like(site) or len(site) not in (2, 3):
                 raise BeamcubeError(f"Site {id!r} is {site!r}. Give (latitude, longitude).")
-            site = dict(zip(_NUMERIC, site, strict=False))
+            site = dict(zip(POSITION, site, strict=False))
         rows.append({"id": id, **site})
     return pd.DataFrame(rows)
 
@@ -156,7 +157,7 @@ def _read(path: str | os.PathLike[str]) -> pd.DataFrame:
         table = read_table(text, lambda name: _key(name) is not None)
         chunks = list(table.chunks()) or [pd.DataFrame(columns=table.names)]
     cells = pd.concat(chunks).set_axis(table.names, axis=1)
-    cells = cells.map(lambda cell: cell.strip().strip("\u200b\ufeff"), na_action="ignore")
+    cells = cells.map(_tidy, na_action="ignore")
     foreign = [c for c in cells.to_numpy().flat if isinstance(c, str) and not c.isascii()]
     if text.guessed and foreign:
         doubt(
@@ -164,6 +165,10 @@ def _read(path: str | os.PathLike[str]) -> pd.DataFrame:
             f"If {foreign[0]!r} looks wrong, save the list as UTF-8."
         )
     return cells[~cells.iloc[:, 0].astype(str).str.match(r"#\D", na=False)]
+
+
+def _tidy(cell: str) -> str:
+    return unicodedata.normalize("NFC", cell).strip().strip("\0\u200b\ufeff")
 
 
 def _positions(source: str, headers: list[str], required: tuple[str, ...]) -> dict[str, int]:
@@ -191,11 +196,14 @@ def _filled(cell: object) -> bool:
 
 
 def _is_entry(row: Row) -> bool:
-    """False for an empty row, a row of units, a repeated header and a lone remark."""
-    angles = [str(row[key]) for key in _HEMISPHERES if key in row]
-    if len(angles) == 2 and all(set(words(a)) <= _UNIT_WORDS or _key(a) for a in angles):
-        return not any(re.search(r"\w|°", angle) for angle in angles)
-    return bool(row)
+    """False for a row that is empty, or holds units, totals or the header once more."""
+    if plain(row.get("id", row.get("name", ""))) in ("total", "sum", "mean", "average"):
+        doubt(f"Left out the row of totals {list(row.values())}.")
+        return False
+    return not all(
+        _key(cell) == key or set(words(cell)) <= _UNIT_WORDS or str(cell)[0] in "[("
+        for key, cell in row.items()
+    )
 
 
 def _number(where: str, key: str, cell: object, decimal: str | None) -> float:

@@ -4,10 +4,14 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
+from numbers import Real
+from typing import Any
 
 import pandas as pd
 
-from beamcube.errors import BeamcubeWarning
+from beamcube.errors import BeamcubeError, BeamcubeWarning
+
+POSITION = {"latitude": (-90, 90), "longitude": (-180, 360), "altitude": (-500, 9000)}
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,13 @@ class Recording:
     facts: Mapping[str, object] = field(default_factory=dict)
     """Whichever of name, latitude, longitude, altitude and label the file tells."""
     date_order: str | None = None
+
+
+def check_position(source: str, position: Mapping[str, Any]) -> None:
+    for key, (low, high) in POSITION.items():
+        value = position.get(key)
+        if value is not None and not (isinstance(value, Real) and low <= float(value) <= high):
+            raise BeamcubeError(f"{source}: {key} {value!r} is not a number from {low} to {high}.")
 
 
 def doubt(message: str) -> None:

@@ -16,6 +16,7 @@ from beamcube.physics import sun
 from beamcube.stations.clock import check_clock
 from beamcube.stations.columns import COMPONENTS
 from beamcube.stations.options import doubt
+from beamcube.stations.reading import usual_step
 from beamcube.stations.station import Station
 
 _BLOCK = 1 << 18
@@ -92,22 +93,34 @@ _RARE = {
 
 
 def quality_control(
-    data: pd.DataFrame, *, latitude: float | None = None, longitude: float | None = None
+    data: pd.DataFrame,
+    *,
+    latitude: float | None = None,
+    longitude: float | None = None,
+    label: str | None = None,
 ) -> pd.DataFrame:
     """Test what `read_station` returned: a boolean column per test, true where a row failed.
 
-    The position defaults to that in `data.attrs`. A clock or a position that does not fit the
-    daylight in the data gives a `BeamcubeWarning`.
+    The arguments default to `data.attrs`, and failing that `label` is "center". Naive times are
+    UTC. A clock or a position that does not fit the daylight gives a `BeamcubeWarning`.
     """
     index = data.index
     if not (isinstance(index, pd.DatetimeIndex) and len(index) and index.is_unique):
         raise BeamcubeError("Quality control needs rows on an index of unique times.")
-    given = {"latitude": latitude, "longitude": longitude}
-    ordered = data.sort_index()
-    ordered.attrs = data.attrs | {key: value for key, value in given.items() if value is not None}
+    given = {"latitude": latitude, "longitude": longitude, "label": label}
+    ordered = data.set_axis(index.tz_convert(None) if index.tz else index)
+    times, ordered = ordered.index, ordered.sort_index()
+    interval = data.attrs.get("interval")
+    if (
+        not interval
+        or (len(times) > 1
+        and np.diff(ordered.index).min() > pd.Timedelta(seconds=1.5 * interval))
+    ):
+        interval = usual_step("The data", ordered.index)  # `attrs` outlive resampling.
+    ordered.attrs = {"label": "center", **data.attrs, "interval": interval}
+    ordered.attrs |= {key: value for key, value in given.items() if value is not None}
     station = Station.from_frame(data.attrs.get("name") or "station", ordered)
     flags = check(station).flags
-    times = index.tz_convert(None) if index.tz else index
     jitter = pd.Timedelta(seconds=station.timing.interval / 10)
     return flags.reindex(times, method="nearest", tolerance=jitter, fill_value=False).set_axis(
         index
@@ -116,6 +129,11 @@ def quality_control(
 
 def check(station: Station) -> Quality:
     """Run every test that the station's columns allow."""
+    if not station.measured:
+        raise BeamcubeError(
+            f"Station {station.id!r} has no measured ghi, dni, dhi or plane, only "
+            f"{list(station.data)}. Name the measurements in `columns`."
+        )
     sky, index = _sky(station), station.data.index
     day = sky.zenith < 90
     flags, counts = {}, {}
@@ -246,11 +264,11 @@ def _stuck(name: str, sky: _Sky) -> _Verdict:
 
 
 def _poor_months(station: Station, monthly: pd.Series) -> list[str]:
-    poor = [str(month) for month in monthly.index[monthly < 0.7]]
+    poor = [str(month) for month in monthly.index[monthly < 0.9]]
     if not poor:
         return []
     return [
-        f"Station {station.id!r}: over 30 % of daytime fails quality control in "
+        f"Station {station.id!r}: over 10 % of daytime fails quality control in "
         f"{', '.join(poor[:12])}{' and more' if len(poor) > 12 else ''}. "
         "What passes in such months deserves doubt too."
     ]

@@ -14,9 +14,9 @@ import pandas as pd
 from beamcube.errors import BeamcubeError
 from beamcube.physics.timing import Timing
 from beamcube.stations.columns import to_watts
-from beamcube.stations.files import find, unpacked
+from beamcube.stations.files import MAX_ROWS, find, unpacked
 from beamcube.stations.networks import network_of, read_network
-from beamcube.stations.options import Options, Recording, doubt
+from beamcube.stations.options import POSITION, Options, Recording, check_position, doubt
 from beamcube.stations.series import read_series
 from beamcube.stations.stamps import OpenDateOrderError, zone
 
@@ -24,7 +24,6 @@ Columns = Mapping[str, str | None] | Iterable[str] | str | None
 
 _MISSING = [-99, -99.9, -99.99, -999, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -9999.99]
 _MISSING += [-99999, -99999.9, -999999, 6999, 7999, 9999, 9999.9, 99999, np.inf, -np.inf]
-_RANGES = {"latitude": (-90, 90), "longitude": (-180, 360), "altitude": (-500, 9000)}
 _LABEL_MATTERS = 120  # Seconds; half of a shorter step moves the sun by under a quarter degree.
 _LONGEST_STEP = 6 * 3600
 
@@ -81,7 +80,7 @@ def read_station(
     holds, in W m-2, on a sorted UTC index of the file's stamps. `attrs` has `name`, `latitude`,
     `longitude` and `altitude` (None where unknown), `label`, and `interval` in seconds.
     """
-    given = dict(locals(), columns=column_map(columns))
+    given: dict[str, Any] = dict(locals(), columns=column_map(columns))
     del given["path"]
     return read_files(str(path), find(path), Options(**given))
 
@@ -105,7 +104,7 @@ def read_files(source: str, paths: list[Path], options: Options) -> pd.DataFrame
     data = _unique(source, pd.concat(parts))
     if not data.notna().any(axis=None):
         raise BeamcubeError(f"{source} has no values in {', '.join(data)}. Check `columns`.")
-    interval = options.interval or _interval(source, data.index)
+    interval = options.interval or usual_step(source, data.index)
     if facts["label"] is None:
         facts["label"] = "center"  # Wrong by half a step at most.
         if interval > _LABEL_MATTERS:
@@ -116,15 +115,6 @@ def read_files(source: str, paths: list[Path], options: Options) -> pd.DataFrame
     data = data.tz_localize("UTC").rename_axis("time")
     data.attrs = facts | {"interval": int(interval)}
     return data
-
-
-def check_position(source: str, position: Mapping[str, Any]) -> None:
-    for key, (low, high) in _RANGES.items():
-        value = position.get(key)
-        if value is not None and not (
-            isinstance(value, int | float | np.number) and low <= value <= high
-        ):
-            raise BeamcubeError(f"{source}: {key} {value!r} is not a number from {low} to {high}.")
 
 
 def _check(options: Options) -> None:
@@ -149,12 +139,15 @@ def _read_one(path: Path, options: Options) -> Recording:
 
 def _read_all(paths: list[Path], options: Options) -> list[Recording]:
     """Files whose dates read both ways follow the order that the other files show."""
-    read, undecided = {}, {}
+    read, undecided, rows = {}, {}, 0
     for path in paths:
         try:
             read[path] = _read_one(path, options)
         except OpenDateOrderError as error:
             undecided[path] = error
+            continue
+        if (rows := rows + len(read[path].values)) > MAX_ROWS:
+            raise BeamcubeError(f"The files up to {path} have over {MAX_ROWS:,} rows. Read fewer.")
     orders = {recording.date_order for recording in read.values()} - {None}
     for path, refusal in undecided.items():
         if len(orders) != 1:
@@ -165,7 +158,7 @@ def _read_all(paths: list[Path], options: Options) -> list[Recording]:
 
 def _facts(source: str, recordings: list[Recording], options: Options) -> dict[str, Any]:
     facts: dict[str, Any] = {}
-    for key in ("name", *_RANGES, "label"):
+    for key in ("name", *POSITION, "label"):
         told: list[Any] = [r.facts[key] for r in recordings if r.facts.get(key) is not None]
         given = getattr(options, key, None)
         facts[key] = given if given is not None else told[-1] if told else None
@@ -187,15 +180,17 @@ def _in_watts(source: str, recording: Recording, options: Options) -> pd.DataFra
         unit = options.units or recording.units.get(name)
         factor, per_interval = to_watts(unit or "W/m2")
         if per_interval:
-            factor /= options.interval or _interval(source, values.index.unique().sort_values())
+            factor /= options.interval or usual_step(source, values.index.unique().sort_values())
         converted[name] = np.where(np.isin(column, codes), np.nan, column * factor)
     data = pd.DataFrame(converted, values.index, copy=False)
-    if "ghi" in data and not (options.units or recording.units.get("ghi")):
+    if "ghi" in data and not options.units:
         peak = data["ghi"].quantile(0.99)
         if peak > 3000 or (
             0 < peak < 5 and np.ptp(data.index.to_numpy()) > np.timedelta64(20, "h")
         ):
-            doubt(f"{source}: ghi reaches {peak:g}, which is unlike W/m2. Set `units`.")
+            doubt(
+                f"{source}: ghi as read peaks near {peak:.3g} W/m2, which is unlikely. Set `units`."
+            )
     return data
 
 
@@ -218,7 +213,7 @@ def _unique(source: str, data: pd.DataFrame) -> pd.DataFrame:
     return low.mask(clash)
 
 
-def _interval(source: str, index: pd.Index) -> int:
+def usual_step(source: str, index: pd.Index) -> int:
     """The usual step between sorted stamps, in seconds."""
     steps = np.diff(index.to_numpy()).astype("m8[s]").astype(np.int64)
     if not len(steps):

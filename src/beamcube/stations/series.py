@@ -28,8 +28,12 @@ _TIME_WORDS = {
     "date": "date datetime timestamp datum messdatum zeitstempel fecha data epoch unixtime",
 }
 _ROLES = {word: role for role, synonyms in _TIME_WORDS.items() for word in synonyms.split()}
+# By the number of columns: a stamp; date and clock; year, day of year and clock; year to second.
+_JOINTS = {1: [""], 2: ["", " "], 3: ["", " day ", " "], 4: ["", "-", "-", " ", ":", ":"]}
+# A signed decimal number after a name. Hemisphere letters, minutes and commas are not attempted.
 _NUMBER = (
-    r"\s*(?:\([^)]*\))?\s*[:=,;\t]\s*([+-]?\d+(?:\.\d+)?)(?![\d.]|,\d|\s*°?\s*[sw]\b|\s*°\s*\d)"
+    r" *(?:\((?:deg\w*|m|°)\))? *[:=,;\t] *([+-]?\d+(?:\.\d+)?)"
+    r"(?![\d.]|,\d| *(?:°|deg\w*)? *(?:[sw]|south|west)\b| *° *\d)"
 )
 _TITLE_FACTS = {
     "latitude": re.compile(rf"\blatitude{_NUMBER}"),
@@ -145,10 +149,12 @@ def _time_layout(
     if given := options.columns.get("time"):
         headers = [given] if given in table.names else re.split(r"\s+\+\s+", given)
         positions = [columns.locate(source, table.names, header) for header in headers]
-        joints = ["", " "] if len(positions) < 3 else ["", "-", "-", " ", ":", ":"]
+        joints = _JOINTS[min(len(positions), 4)]
         return [part for pair in zip(joints, positions, strict=False) for part in pair]
     cells = dict(zip(range(len(table.names)), row, strict=False))
     roles = {i: _role(table.names[i]) for i in cells}
+    for i in (i for i in cells if plain(table.names[i]).partition(".")[0] == "mm"):
+        roles[i] = "minute" if roles.get(i - 1) == "hour" else "month"
     first = {role: i for i, role in reversed(roles.items()) if role}
     dates = [
         i
@@ -172,8 +178,8 @@ def _time_layout(
         return [date] if complete else [date, *time]
     if {"year", "month", "day"} <= first.keys():
         return [first["year"], "-", first["month"], "-", first["day"], *time]
-    if "year" in first and (ordinal := first.get("ordinal", first.get("day"))) is not None:
-        return [first["year"], " day ", ordinal, *time]
+    if {"year", "ordinal"} <= first.keys():
+        return [first["year"], " day ", first["ordinal"], *time]
     raise BeamcubeError(
         f"{source}: no time stamp is recognised in the row {row[:8]}. Write stamps like "
         "2024-06-01 12:00, or name their columns, as in columns={'time': 'Day + Clock'}."
@@ -201,21 +207,21 @@ def _read_rows(
     table: Table, layout: list[int | str], chosen: dict[str, int], skip: int, options: Options
 ) -> tuple[np.ndarray, pd.DataFrame]:
     """The stamps' fields and the values, indexed by line."""
-    sample = (row[i] for row in table.rows[skip:] for i in chosen.values() if i < len(row))
-    decimal = options.decimal or decimal_mark(sample) or "."
-    # With a stated mark, 1.234 must not pass for a decimal number before `numbers` sees it.
+    sample = [row[i] for row in table.rows[skip:] for i in chosen.values() if i < len(row)]
+    certain = options.decimal or decimal_mark(sample, guess=False)
+    decimal = certain or decimal_mark(sample) or "."
     numeric = set(range(len(table.names))) - set(layout)
-    if options.decimal == table.separator:
+    if decimal == table.separator:  # pandas cannot be told so, and would take 1.234 as it stands.
         numeric -= set(chosen.values())
     fields, frames = [], []
     for chunk in table.chunks(numeric, decimal, skip):
         parts = (_texts(chunk[part]) if isinstance(part, int) else part for part in layout)
-        texts = np.asarray(reduce(np.strings.add, parts))  # type: ignore[arg-type]
+        texts = np.asarray(reduce(np.strings.add, parts))
         parsed = stamps.parse(texts)
         timed = parsed["valid"]
         values = pd.DataFrame(index=chunk.index)
         for name, i in chosen.items():
-            values[name], garbled = numbers(chunk[i], options.decimal)
+            values[name], garbled = numbers(chunk[i], certain)
             for line in chunk.index[garbled & timed][:1]:
                 cause = f"{chunk.at[line, i]!r} in column {table.names[i]!r} is not a number"
                 raise table.error(line, f"{cause}. Mend it, or set `decimal` to '.' or ','.")
@@ -230,9 +236,9 @@ def _read_rows(
     values = pd.concat(frames)
     if values.empty:
         raise BeamcubeError(f"{table.text.name} has no row with a stamp like 2024-06-01 12:00.")
-    if not options.decimal:
+    if not certain:
         _check_thousands(table, values)
-    return np.concatenate(fields), values
+    return stamps.settle_bare_clocks(np.concatenate(fields)), values
 
 
 def _texts(cells: pd.Series) -> np.ndarray:
@@ -244,7 +250,7 @@ def _check_thousands(table: Table, values: pd.DataFrame) -> None:
     """Among whole numbers in the hundreds, 1.012 is more likely a thousand and twelve."""
     for name, column in values.items():
         broken = column[column % 1 > 0]
-        if len(broken) and broken.between(1, 2).all() and column.max() > 500:
+        if len(broken) and broken.between(1, 10).all() and column.max() > 500:
             raise table.error(
                 broken.index[0],
                 f"{name} may be {broken.iloc[0]:g} or {broken.iloc[0] * 1000:g}. "
@@ -274,5 +280,7 @@ def _label_in(about_time: str, fields: np.ndarray) -> str | None:
 
 
 def _sole_unit(title: str) -> str | None:
-    units = {columns.unit_in(part) for part in re.split(r"[\n,;\t]", title)} - {None}
+    """The unit that a title gives for the table, as opposed to that of a figure which it quotes."""
+    parts = re.split(r"[\n,;\t]", re.sub(r"\d +[kMm]?[WJ]", " ", title))
+    units = set(map(columns.unit_in, parts)) - {None}
     return units.pop() if len(units) == 1 else None

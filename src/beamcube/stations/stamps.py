@@ -23,6 +23,7 @@ _MONTH = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
 _DATES = (
     r"(?P<year>\d{4})[-/. ](?P<month>\d\d?)[-/. ](?P<day>\d\d?)",
     r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)",
+    r"(?P<serial>[2-5]\d{4})(?= +\d)",
     r"(?P<year>\d{4})-(?P<ordinal>\d{3})",
     r"(?P<year>\d{4}) day (?P<ordinal>\d{1,3})",
     r"(?P<month>\d\d?)(?P<open>[-/.]) ?(?P<day>\d\d?)[-/.] ?(?P<year>\d{4}|\d\d)(?!\d)",
@@ -32,7 +33,8 @@ _DATES = (
 )
 _CLOCKS = (
     r"(?:[t_,: -]+(?:00?:00(?::00)? )?"  # A spreadsheet's date may drag a midnight along.
-    r"(?P<hour>\d\d?)[:.h](?P<minute>\d\d?)(?:[:.](?P<second>\d\d?)(?:[.,](?P<tenth>\d)\d*)?)?)?",
+    r"(?P<hour>\d\d?)(?::|[.h](?=\d\d))(?P<minute>\d\d?)"
+    r"(?:[:.](?P<second>\d\d?)(?:[.,](?P<tenth>\d)\d*)?)?)?",
     r"(?:t|_|(?<=\d{8}))(?P<hour>\d\d)(?P<minute>\d\d)?(?P<second>\d\d)?",
     r" +(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)",
     r" +(?:00:00:00 )?(?P<bare>\d{1,4})(?:\.0)?",
@@ -47,9 +49,10 @@ _STAMPS = [
     for date in _DATES
     for clock in _CLOCKS
 ]
+_SPREADSHEET_ORIGIN = 25569 * 86400
 # Plain numbers: (pattern, seconds per unit, seconds from their origin to 1970, whether UTC).
 _COUNTS = (
-    (re.compile(r"\s*[2-5]\d{4}([.,]\d+)?\s*"), 86400, 25569 * 86400, False),  # Spreadsheets
+    (re.compile(r"\s*[2-5]\d{4}([.,]\d+)?\s*"), 86400, _SPREADSHEET_ORIGIN, False),
     (re.compile(r"\s*1?\d{9}(\.\d+)?\s*"), 1, 0, True),
     (re.compile(r"\s*1\d{12}\s*"), 0.001, 0, True),
 )
@@ -117,6 +120,9 @@ def _read_digits(found: re.Match[str], letters: np.ndarray) -> np.ndarray:
         fields["month"] = _MONTHS.index(parts["name"]) + 1
     if "ordinal" in parts:  # Month -1 marks a day of the year.
         fields["month"], fields["day"] = -1, number("ordinal")
+    if "serial" in parts:
+        dated = _from_seconds(number("serial") * 86400 - _SPREADSHEET_ORIGIN, False)
+        fields[["year", "month", "day"]] = dated[["year", "month", "day"]]
     sign = -1 if parts.get("sign") == "-" else 1
     fields["offset"] = sign * (number("east") * 60 + number("east_minute"))
     fields["open"], fields["bare"] = "open" in parts, "bare" in parts
@@ -128,6 +134,13 @@ def _from_seconds(seconds: np.ndarray, zoned: bool) -> np.ndarray:
     fields, times = np.zeros(len(seconds), _FIELDS), pd.to_datetime(seconds, unit="s")
     fields["year"], fields["month"], fields["day"] = times.year, times.month, times.day
     fields["seconds"], fields["valid"], fields["zoned"] = seconds % 86400, True, zoned
+    return fields
+
+
+def settle_bare_clocks(fields: np.ndarray) -> np.ndarray:
+    """Clocks without a colon were read as hhmm. If none passes 24, they are hours."""
+    if fields["bare"].all() and fields["seconds"].max() <= 24 * 60:
+        fields["seconds"] *= 60
     return fields
 
 
@@ -149,10 +162,7 @@ def calendar(source: str, fields: np.ndarray, order: str | None) -> tuple[np.nda
                 f"{other[differ][0]}. Set date_order={order!r} for the first or {rival!r} for "
                 "the second (d: day, m: month, y: year)."
             )
-    seconds = fields["seconds"]
-    if fields["bare"].all() and seconds.max() <= 24 * 60 and len(starts) + (len(fields) > 12) > 1:
-        seconds = seconds * 60  # Hours, not hhmm.
-    times = np.repeat(days, np.diff(starts, append=len(fields))) + seconds.astype("m8[s]")
+    times = np.repeat(days, np.diff(starts, append=len(fields))) + fields["seconds"].astype("m8[s]")
     return times, None if rivals else order
 
 

@@ -10,7 +10,7 @@ from beamcube.errors import BeamcubeError
 from beamcube.physics.timing import Timing
 from beamcube.stations.columns import COMPONENTS
 from beamcube.stations.files import MAX_ROWS
-from beamcube.stations.options import doubt
+from beamcube.stations.options import check_position, doubt
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +28,10 @@ class Station:
     def from_frame(cls, id: str, data: pd.DataFrame) -> Self:
         """A station from what `read_station` returns, `attrs` included."""
         facts = data.attrs
-        for key in ("latitude", "longitude", "label", "interval"):
+        for key in ("latitude", "longitude"):
             if facts.get(key) is None:
-                raise BeamcubeError(
-                    f"The data of station {id!r} do not tell its {key}. Set `{key}`."
-                )
+                raise BeamcubeError(f"The data of station {id!r} do not tell its {key}. Give one.")
+        check_position(f"Station {id!r}", facts)
         timing = Timing(facts["interval"], facts["label"])
         longitude = facts["longitude"] - 360 * (facts["longitude"] > 180)
         position = float(facts["latitude"]), float(longitude), facts.get("altitude")

@@ -19,7 +19,7 @@ _SEPARATORS = "\t;,| "
 _CELLS_PER_CHUNK = 1_000_000
 _OTHER_MARK = {".": ",", ",": "."}
 _DECIMAL = re.compile(r"[+-]?[\d.,]*([.,])\d+")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be either.
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")  # 1,234 may be either.
 
 
 def plain(text: object) -> str:
@@ -134,11 +134,11 @@ def _split(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
         return []
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The mark that these cells use, going by the unambiguous ones if there are any."""
+def decimal_mark(cells: Iterable[str], *, guess: bool = True) -> str | None:
+    """The mark that these cells use. Ambiguous ones count only for want of others, as a `guess`."""
     found = [match for cell in cells if (match := _DECIMAL.fullmatch(cell))]
     certain = [match for match in found if not _GROUPED.fullmatch(match[0])]
-    marks = Counter(match[1] for match in certain or found)
+    marks = Counter(match[1] for match in (certain or found if guess else certain))
     return marks.most_common(1)[0][0] if marks else None
 
 
@@ -148,7 +148,7 @@ def numbers(cells: pd.Series, decimal: str | None) -> tuple[pd.Series, pd.Series
         return cells.astype(float), pd.Series(False, cells.index)
     codes, distinct = pd.factorize(cells.fillna("").astype(str))
     text = pd.Series(distinct, dtype=object).str.replace("[\\s'’\u200b\ufeff]", "", regex=True)
-    text = text.str.replace("[−–]", "-", regex=True)
+    text = text.str.normalize("NFKC").str.replace("[−–]", "-", regex=True)
     mark = decimal or decimal_mark(text) or "."
     group = _OTHER_MARK[mark]
     grouped = text.str.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+(?:[{mark}]\d*)?")
