@@ -111,10 +111,8 @@ def quality_control(
     ordered = data.set_axis(index.tz_convert(None) if index.tz else index)
     times, ordered = ordered.index, ordered.sort_index()
     interval = data.attrs.get("interval")
-    if (
-        not interval
-        or (len(times) > 1
-        and np.diff(ordered.index).min() > pd.Timedelta(seconds=1.5 * interval))
+    if not interval or (
+        len(times) > 1 and np.diff(ordered.index).min() > pd.Timedelta(seconds=1.5 * interval)
     ):
         interval = usual_step("The data", ordered.index)  # `attrs` outlive resampling.
     ordered.attrs = {"label": "center", **data.attrs, "interval": interval}
