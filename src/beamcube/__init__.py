@@ -15,14 +15,26 @@ if TYPE_CHECKING:  # Lets editors and type checkers see through the lazy imports
 _HOMES = {
     "BeamcubeError": "errors",
     "BeamcubeWarning": "errors",
+    "DualAxis": "physics.planes",
+    "Fixed": "physics.planes",
+    "Flag": "physics.rules",
+    "SingleAxis": "physics.planes",
+    "open_cube": "cube.stored",
+    "separate": "cube.irradiance",
+    "solar_position": "cube.irradiance",
+    "transpose": "cube.irradiance",
+    "with_timing": "cube.irradiance",
     "open_ghi": "cube.opening",
     "quality_control": "stations.quality",
     "read_station": "stations.reading",
 }
-__all__ = list(_HOMES)
+_MODULES = ["separation", "transposition"]
+__all__ = [*_HOMES, *_MODULES]
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"beamcube.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'beamcube' has no attribute {name!r}")
     return getattr(import_module(f"beamcube.{_HOMES[name]}"), name)

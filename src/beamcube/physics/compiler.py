@@ -21,12 +21,17 @@ import numpy as np
 from llvmlite import ir
 from llvmlite.binding import get_host_cpu_features
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Cells = np.ndarray
 Coefficients = tuple[float, ...]
 
 _DTYPES = {float: np.float32, int: np.uint8}
+# A formula is one long chain of dependent steps. Working on several registers' worth of cells at
+# once gives the processor something to do while each step completes.
+_VECTOR_WIDTH = 16
 _compiling = threading.Lock()
 
 
@@ -84,8 +89,7 @@ def _loop_over(function: Callable[..., Any]) -> tuple[Callable[..., None], list[
     count = len(dtypes)
 
     def loop(operands: tuple[Any, ...]) -> None:
-        for cell in range(operands[0].size):
-            _store(operands, cell, function(*_load(operands, cell, count)))
+        _sweep(function, operands, count)
 
     return _dispatcher(loop, f"{function.__module__}.{function.__name__}", as_tuple=True), dtypes
 
@@ -136,41 +140,42 @@ def _source_digest() -> str:
     return hashlib.sha256(b"".join(sources) + numba.__version__.encode()).hexdigest()
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, cell: Any) -> Any:
-    return builder.gep(context.make_array(array_type)(context, builder, array).data, [cell])
-
-
 @intrinsic(prefer_literal=True)
-def _load(_: Any, operands: Any, cell: Any, skip: Any) -> Any:
-    """One cell of each operand after the first `skip`; constants are passed as they are."""
-    inputs = list(enumerate(operands))[skip.literal_value :]
-    loaded = types.Tuple([t.dtype if isinstance(t, types.Array) else t for _, t in inputs])
+def _sweep(typing: Any, function: Any, operands: Any, count: Any) -> Any:
+    """For each cell, call `function` on the later operands and store it in the first `count`.
 
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        items = []
-        for position, kind in inputs:
-            item = builder.extract_value(values[0], position)
-            if isinstance(kind, types.Array):
-                item = builder.load(_address(context, builder, kind, item, values[1]))
-            items.append(item)
-        return context.make_tuple(builder, loaded, items)
+    This is the plain loop that one would write in Python, but for its vector width.
+    """
+    outputs = count.literal_value
+    inputs = tuple(t.dtype if isinstance(t, types.Array) else t for t in operands)
+    call = typing.resolve_function_type(function, inputs[outputs:], {})
+    kinds = call.return_type if outputs > 1 else [call.return_type]
 
-    return loaded(operands, cell, skip), generate
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        items = cgutils.unpack_tuple(builder, arguments[1])
+        arrays = {
+            position: context.make_array(kind)(context, builder, items[position])
+            for position, kind in enumerate(operands)
+            if isinstance(kind, types.Array)
+        }
+        with cgutils.for_range(builder, arrays[0].nitems) as loop:
+            cells = {at: builder.gep(array.data, [loop.index]) for at, array in arrays.items()}
+            values = [builder.load(cells[at]) if at in cells else x for at, x in enumerate(items)]
+            result = context.get_function(function, call)(builder, values[outputs:])
+            results = cgutils.unpack_tuple(builder, result) if outputs > 1 else [result]
+            for at, (value, kind) in enumerate(zip(results, kinds, strict=True)):
+                builder.store(context.cast(builder, value, kind, inputs[at]), cells[at])
+            latch = builder.block
+        latch.terminator.set_metadata("llvm.loop", _width_hint(builder.module))
+
+    return types.void(function, operands, count), generate
 
 
-@intrinsic
-def _store(_: Any, operands: Any, cell: Any, results: Any) -> Any:
-    """Write a formula's result, or each of its results, to one cell of the first operands."""
-    several = isinstance(results, types.BaseTuple)
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
-        for position, kind in enumerate(results if several else [results]):
-            result = builder.extract_value(values[2], position) if several else values[2]
-            target, array = operands[position], builder.extract_value(values[0], position)
-            result = context.cast(builder, result, kind, target.dtype)
-            builder.store(result, _address(context, builder, target, array, values[1]))
-
-    return types.void(operands, cell, results), generate
+def _width_hint(module: ir.Module) -> ir.MDValue:
+    width = module.add_metadata(["llvm.loop.vectorize.width", ir.IntType(32)(_VECTOR_WIDTH)])
+    hint = ir.MDValue(module, [], name=str(len(module.metadata)))
+    hint.operands = (hint, width)  # LLVM wants the node to name itself first.
+    return hint
 
 
 @intrinsic

@@ -21,7 +21,15 @@ _SIN_SERIES = single(tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(
 _ATANH_SERIES = single(tuple(2 / (2 * n + 1) for n in range(4)))
 # A least-squares fit of arccos(x) / sqrt(1 - x) on [0, 1].
 _ARCCOS_FIT = single(
-    (1.57079615, -0.214583685, 0.0887372481, -0.0487241509, 0.0267489547, -0.0110121188, 0.0022512964)
+    (
+        1.57079615,
+        -0.214583685,
+        0.0887372481,
+        -0.0487241509,
+        0.0267489547,
+        -0.0110121188,
+        0.0022512964,
+    )
 )
 
 

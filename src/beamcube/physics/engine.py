@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from beamcube.errors import BeamcubeError
 from beamcube.physics import rules, sun
 from beamcube.physics.compiler import formula, over_cells
 from beamcube.physics.elementary import at_least
@@ -48,6 +49,11 @@ class Recipe:
     @property
     def needs_turbidity(self) -> bool:
         return bool(self.predictors & CLEAR_SKY)
+
+    def check_clear_sky(self, has_ghi: bool, has_dni: bool) -> None:
+        """Refuse half a clear sky where the model compares its two components."""
+        if has_ghi != has_dni and "kb_clear" in self.predictors:
+            raise BeamcubeError("This model needs both ghi_clear and dni_clear: give both or none.")
 
     def margin(self, interval: int) -> int:
         """How many slots to either side can bear on a cell."""

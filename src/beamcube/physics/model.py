@@ -16,10 +16,13 @@ from beamcube.physics.scene import CONTEXT
 
 @dataclass(frozen=True)
 class Model:
-    """A formula whose arguments are named after predictors; a last one, `c`, takes coefficients."""
+    """A function whose arguments are named after predictors; a last one, `c`, takes coefficients.
+
+    It is a formula of one cell if it returns `float`, and else takes and returns whole arrays.
+    """
 
     name: str
-    function: Callable[..., float]
+    function: Callable[..., Any]
     reference: str
     coefficients: Coefficients = ()
     by_step: Mapping[int, Coefficients] = field(default_factory=dict)
@@ -53,7 +56,11 @@ class Model:
         spelled = next((known for known in self.variants if known.lower() == name.lower()), None)
         if spelled is None:
             raise unknown(f"variant of {self.name}", name, self.variants)
-        return replace(self, name=f"{self.name}:{spelled}", coefficients=self.variants[spelled])
+        return replace(
+            self,
+            name=f"{self.name.partition(':')[0]}:{spelled}",
+            coefficients=self.variants[spelled],
+        )
 
     def coefficients_at(self, interval: int) -> Coefficients:
         """The coefficients for a step in seconds: those fitted on the nearest step, by ratio."""
@@ -63,11 +70,18 @@ class Model:
 
     def compute(self, predictors: list[np.ndarray], interval: int) -> np.ndarray:
         coefficients = self.coefficients_at(interval)
-        return over_cells(self.function, *predictors, *([coefficients] if coefficients else []))
+        arguments = [*predictors, coefficients] if coefficients else predictors
+        if _is_scalar(self.function):
+            return over_cells(self.function, *arguments)
+        return self.function(*arguments)
 
     def __call__(self, scene: Any) -> np.ndarray:
         predictors = [getattr(scene, name) for name in self.inputs]
         return self.compute(predictors, scene.slots.timing.interval)
+
+
+def _is_scalar(function: Callable[..., Any]) -> bool:
+    return function.__annotations__["return"] is float
 
 
 class Catalogue(Mapping[str, Model]):
@@ -80,11 +94,12 @@ class Catalogue(Mapping[str, Model]):
     def add(self, model: Model) -> None:
         self._models[model.name] = model
 
-    def model(self, reference: str, **record: Any) -> Callable[[Callable[..., float]], Any]:
-        """Declare a formula to be a model, under its own name."""
+    def model(self, reference: str, **record: Any) -> Callable[[Callable[..., Any]], Any]:
+        """Declare a function to be a model, under its own name."""
 
-        def declare(function: Callable[..., float]) -> Callable[..., float]:
-            self.add(Model(function.__name__, formula(function), reference, **record))
+        def declare(function: Callable[..., Any]) -> Callable[..., Any]:
+            function = formula(function) if _is_scalar(function) else function
+            self.add(Model(function.__name__, function, reference, **record))
             return function
 
         return declare

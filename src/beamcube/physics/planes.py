@@ -167,7 +167,9 @@ def _parse(spec: Any) -> Plane:
         return kind(**parameters)
     except TypeError:
         keys = ", ".join(field.name for field in fields(kind))
-        raise BeamcubeError(f"The plane {spec!r} has a key too many or too few: use {keys}.") from None
+        raise BeamcubeError(
+            f"The plane {spec!r} has a key too many or too few: use {keys}."
+        ) from None
 
 
 def _parameters_in(text: str) -> dict[str, Any]:

@@ -36,13 +36,11 @@ def admit(irradiance: float, cos_zenith: float, false_zeros: bool) -> tuple[floa
     """A source's value as the models see it (0 at night, NaN if unusable), and its flag."""
     absurd = (irradiance < _LEAST_CREDIBLE) | (irradiance > _MOST_CREDIBLE)
     false_zero = false_zeros & (irradiance == 0.0) & (cos_zenith > _COS_FULL_DAYLIGHT)
-    if cos_zenith <= 0.0:
-        return 0.0, _NIGHT
-    if math.isnan(irradiance) | math.isnan(cos_zenith):
-        return NAN, _MISSING
-    if absurd | false_zero:
-        return NAN, _MISSING | _REJECTED
-    return at_least(irradiance, 0.0), _LOW_SUN if cos_zenith < _COS_LOW_SUN else 0
+    night, rejected = cos_zenith <= 0.0, (absurd | false_zero) & (cos_zenith > 0.0)
+    missing = rejected | math.isnan(irradiance + cos_zenith)
+    flag = _MISSING * missing + _REJECTED * rejected + _LOW_SUN * (cos_zenith < _COS_LOW_SUN)
+    value = NAN if missing else at_least(irradiance, 0.0)
+    return 0.0 if night else value, _NIGHT if night else flag
 
 
 @formula

@@ -13,8 +13,17 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from beamcube.physics.compiler import compiled, formula, over_cells
-from beamcube.physics.elementary import DEGREE, PI, arccos, at_least, at_most, cos, sin
-from beamcube.physics.elementary import cofunction, nearest_integer
+from beamcube.physics.elementary import (
+    DEGREE,
+    PI,
+    arccos,
+    at_least,
+    at_most,
+    cofunction,
+    cos,
+    nearest_integer,
+    sin,
+)
 from beamcube.physics.timing import Timing
 
 SOLAR_CONSTANT = 1366.1

@@ -6,7 +6,7 @@ Angles come as cosines. `cos_aoi` keeps its sign when the sun is behind the plan
 import math
 
 from beamcube.physics.atmosphere import kasten_young, zenith_angle
-from beamcube.physics.compiler import Coefficients, formula, single
+from beamcube.physics.compiler import Coefficients, formula, multiply_add, single
 from beamcube.physics.elementary import PI, arccos, at_least, clip, cofunction, exp, polynomial
 from beamcube.physics.model import TRANSPOSITION
 
@@ -85,8 +85,8 @@ def perez(
     for index in range(len(_PEREZ_BINS)):  # Selecting vectorises; indexing by class would not.
         row = _PEREZ_BINS[index]
         if clearness >= row[0]:
-            circumsolar = row[1] + row[2] * brightness + row[3] * zenith
-            horizon = row[4] + row[5] * brightness + row[6] * zenith
+            circumsolar = multiply_add(row[3], zenith, multiply_add(row[2], brightness, row[1]))
+            horizon = multiply_add(row[6], zenith, multiply_add(row[5], brightness, row[4]))
     circumsolar = at_least(circumsolar, 0.0)
     disc = at_least(cos_aoi, 0.0) / at_least(cos_zenith, 0.0871557)  # cos 85°
     dome = (1.0 - circumsolar) * _sky_view(cos_tilt)
@@ -118,7 +118,9 @@ def klucher(dhi: float, ghi: float, cos_zenith: float, cos_aoi: float, cos_tilt:
     return dhi * _sky_view(cos_tilt) * horizon * circumsolar
 
 
-@TRANSPOSITION.model("Muneer 1990, Building Services Engineering Research and Technology 11, 153-163")
+@TRANSPOSITION.model(
+    "Muneer 1990, Building Services Engineering Research and Technology 11, 153-163"
+)
 def muneer(
     dhi: float,
     dni: float,

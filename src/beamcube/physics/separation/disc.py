@@ -7,7 +7,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from beamcube.physics.compiler import Coefficients, formula
+from beamcube.physics.compiler import Cells, formula, over_cells
 from beamcube.physics.elementary import at_least, clip, exp, polynomial
 from beamcube.physics.model import SEPARATION
 from beamcube.physics.scene import kt_prime
@@ -24,27 +24,39 @@ def disc(kt_disc: float, airmass_disc: float) -> float:
 
 
 @SEPARATION.model("Perez et al. 1992, ASHRAE Transactions 98(1), 354-369")
-def dirint(kt_disc: float, airmass_disc: float, zenith: float, delta_kt_prime: float) -> float:
+def dirint(kt_disc: Cells, airmass_disc: Cells, zenith: Cells, delta_kt_prime: Cells) -> Cells:
     """DISC, corrected from a table by the change between slots. Hourly, USA and Europe."""
-    return from_beam_index(_dirint_beam(kt_disc, airmass_disc, zenith, delta_kt_prime), kt_disc)
+    beam = _dirint_beam(kt_disc, airmass_disc, zenith, delta_kt_prime)
+    return over_cells(from_beam_index, beam, kt_disc)
 
 
 @SEPARATION.model("Perez et al. 2002, Solar Energy 73, 307-317")
 def dirindex(
-    kt: float,
-    kb_clear: float,
-    kt_disc: float,
-    kt_disc_clear: float,
-    airmass_disc: float,
-    zenith: float,
-    delta_kt_prime: float,
-    delta_kt_prime_clear: float,
-) -> float:
+    kt: Cells,
+    kb_clear: Cells,
+    kt_disc: Cells,
+    kt_disc_clear: Cells,
+    airmass_disc: Cells,
+    zenith: Cells,
+    delta_kt_prime: Cells,
+    delta_kt_prime_clear: Cells,
+) -> Cells:
     """Clear-sky DNI, scaled by DIRINT of the real sky over DIRINT of a clear one. Satellite."""
     real = _dirint_beam(kt_disc, airmass_disc, zenith, delta_kt_prime)
     clear = _dirint_beam(kt_disc_clear, airmass_disc, zenith, delta_kt_prime_clear)
+    return over_cells(_scaled_clear_sky, kt, kb_clear, real, clear)
+
+
+@formula
+def _scaled_clear_sky(kt: float, kb_clear: float, real: float, clear: float) -> float:
     # At low sun DIRINT finds no beam even in a clear sky. The ratio then means nothing.
     return from_beam_index(kb_clear * real / clear if clear > 0.001 else real, kt)
+
+
+def _dirint_beam(kt_disc: Cells, airmass: Cells, zenith: Cells, change: Cells) -> Cells:
+    # A look-up inside a formula would stop all that leads to it from being vectorised.
+    beam, entry = over_cells(_beam_and_entry, kt_disc, airmass, zenith, change)
+    return over_cells(_corrected, beam, entry)
 
 
 @formula
@@ -63,16 +75,21 @@ def _disc_beam(kt_disc: float, airmass: float) -> float:
 
 
 @formula
-def _dirint_beam(kt_disc: float, airmass: float, zenith: float, change: float) -> float:
-    row = 6.0 * _bin(kt_prime(kt_disc, airmass), (0.24, 0.4, 0.56, 0.7, 0.8))
-    row += _bin(zenith, (25.0, 40.0, 55.0, 70.0, 80.0))
-    column = 6.0 if change < 0.0 else _bin(change, (0.015, 0.035, 0.07, 0.15, 0.3))
-    return _disc_beam(kt_disc, airmass) * _DIRINT_FACTORS[np.uint32(np.int32(7.0 * row + column))]
+def _beam_and_entry(kt: float, airmass: float, zenith: float, change: float) -> tuple[float, int]:
+    row = 6.0 * _bin(kt_prime(kt, airmass), 0.24, 0.4, 0.56, 0.7, 0.8)
+    row += _bin(zenith, 25.0, 40.0, 55.0, 70.0, 80.0)
+    column = 6.0 if change < 0.0 else _bin(change, 0.015, 0.035, 0.07, 0.15, 0.3)
+    return _disc_beam(kt, airmass), np.int32(7.0 * row + column)  # type: ignore[return-value]
 
 
 @formula
-def _bin(value: float, edges: Coefficients) -> float:
-    count = 0.0
-    for index in range(len(edges)):
-        count += 1.0 if value >= edges[index] else 0.0
-    return count
+def _corrected(beam: float, entry: int) -> float:
+    return beam * _DIRINT_FACTORS[entry]
+
+
+@formula
+def _bin(value: float, a: float, b: float, c: float, d: float, e: float) -> float:
+    """How many of five ascending edges the value has reached."""
+    lower = 2.0 if value >= b else 1.0 if value >= a else 0.0
+    upper = 5.0 if value >= e else 4.0 if value >= d else 3.0
+    return upper if value >= c else lower

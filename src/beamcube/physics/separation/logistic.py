@@ -46,7 +46,12 @@ def boland(kt: float, c: Coefficients) -> float:
     coefficients=(-5.38, 6.63, 0.006, -0.007, 1.75, 1.31),
 )
 def brl(
-    kt: float, solar_time: float, zenith: float, kt_day: float, kt_neighbours: float, c: Coefficients
+    kt: float,
+    solar_time: float,
+    zenith: float,
+    kt_day: float,
+    kt_neighbours: float,
+    c: Coefficients,
 ) -> float:
     """A logistic in kt, the sun, the day's clearness and persistence. Hourly, worldwide."""
     return logistic(_brl_sum(kt, solar_time, zenith, kt_day, kt_neighbours, c))
@@ -113,7 +118,12 @@ def yang4(
 
 @formula
 def _brl_sum(
-    kt: float, solar_time: float, zenith: float, kt_day: float, kt_neighbours: float, c: Coefficients
+    kt: float,
+    solar_time: float,
+    zenith: float,
+    kt_day: float,
+    kt_neighbours: float,
+    c: Coefficients,
 ) -> float:
     sun = c[2] * solar_time + c[3] * (90.0 - zenith)
     return c[0] + c[1] * kt + sun + c[4] * kt_day + c[5] * kt_neighbours

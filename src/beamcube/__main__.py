@@ -1,0 +1,3 @@
+from beamcube.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,50 @@
+"""What the lazy layer and batch runs both do before they call the engine. Free of xarray."""
+
+from collections.abc import Mapping
+from os import PathLike
+
+import numpy as np
+
+from beamcube.errors import BeamcubeError
+from beamcube.physics.engine import Recipe
+from beamcube.physics.model import Model
+from beamcube.physics.separation import SEPARATION
+from beamcube.sources import climatology
+
+DEFAULT_SEPARATION = "dirint"
+
+_PLAUSIBLE = {
+    "latitude": (-90, 90, "degrees north"),
+    "longitude": (-360, 360, "degrees east"),
+    "altitude": (-500, 9000, "metres"),
+    "albedo": (0, 1, "a fraction, not a percentage"),
+    "scan_delay": (-3600, 3600, "seconds"),
+}
+
+
+def separation_model(spec: str | PathLike[str] | Model) -> Model:
+    """The model for a name, `name:variant`, or a fitted model."""
+    return spec if isinstance(spec, Model) else SEPARATION.find(str(spec))
+
+
+def check_plausible(name: str, values: np.ndarray | float) -> None:
+    """Refuse values that are evidently in other units."""
+    if name not in _PLAUSIBLE:
+        return
+    least, most, meaning = _PLAUSIBLE[name]
+    wrong = np.asarray(values)[(np.asarray(values) < least) | (np.asarray(values) > most)]
+    if wrong.size:
+        raise BeamcubeError(f"{name} must be {least} to {most} ({meaning}), not {wrong[0]:g}.")
+
+
+def with_climatology(pixels: Mapping[str, np.ndarray], recipe: Recipe) -> dict[str, np.ndarray]:
+    """The pixels, with the altitude and turbidity that the recipe needs and nobody supplied."""
+    complete = dict(pixels)
+    place = pixels["latitude"], pixels["longitude"]
+    if recipe.needs_altitude:
+        given = pixels.get("altitude", np.float32("nan"))
+        if np.isnan(given).any():  # Elevation models often leave out the sea.
+            complete["altitude"] = np.where(np.isnan(given), climatology.altitude(*place), given)
+    if recipe.needs_turbidity:
+        complete["turbidity"] = climatology.turbidity(*place)
+    return complete
