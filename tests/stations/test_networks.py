@@ -140,3 +140,10 @@ def test_toa5_as_the_logger_writes_it(tmp_path):
     data = read_station(tmp_path / "logger.dat", timezone="UTC")
     np.testing.assert_allclose(data, [[800, 700], [np.nan, 500]])
     assert data.attrs["label"] == "end"
+
+
+@pytest.mark.parametrize("header", ["GS_10;MESS_DATUM", "Gs 10;Mess Datum", "gs_10;time"])
+def test_dwd_columns_keep_their_unit_when_a_spreadsheet_has_rearranged_them(tmp_path, header):
+    (tmp_path / "dwd.csv").write_text(f"{header}\n30,0;202406021200.0\n36,0;202406021210.0\n")
+    data = read_station(tmp_path / "dwd.csv", timezone="UTC")
+    assert data["ghi"].tolist() == pytest.approx([500, 600])

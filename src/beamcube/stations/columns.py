@@ -107,14 +107,14 @@ def choose(
             candidates.setdefault(found[0], {}).setdefault(found[1], []).append(i)
     for name, ranked in candidates.items():
         rivals = ranked[max(ranked)]
-        first = next((i for i in rivals if headers[i] in preferred), rivals[0])
+        first = next((i for i in rivals if plain(headers[i]) in preferred), rivals[0])
         listed = _listed([headers[i] for i in rivals])
         option = f"columns={{{name!r}: {headers[first]!r}}}"
-        if len(rivals) > 1 and headers[first] not in preferred:
+        if len(rivals) > 1 and plain(headers[first]) not in preferred:
             raise BeamcubeError(f"{source}: {listed} could each be {name}. Choose, as in {option}.")
         if len(rivals) > 1:
             doubt(f"{source}: {listed} could each be {name}. Assuming {option}.")
-        elif not max(ranked) and headers[first] not in preferred:
+        elif not max(ranked) and plain(headers[first]) not in preferred:
             doubt(f"{source}: {listed} looks like {name}. Assuming {option}.")
         chosen[name] = first
     if not chosen:

@@ -70,10 +70,11 @@ def network_of(text: Text) -> Network | None:
 def read_network(network: Network, text: Text, options: Options) -> Recording:
     from pvlib import iotools
 
-    # pvlib wants a path, the platform's encoding and no empty lines around the data.
+    # pvlib wants a path, the platform's encoding and no empty cells around the data.
     with TemporaryDirectory(prefix="beamcube-") as scratch, text.open() as stream:
         copy = Path(scratch) / "copy"
-        copy.write_text(stream.read().strip("\n") + "\n", encoding="ascii", errors="replace")
+        content = re.sub(r"\t+$", "", stream.read(), flags=re.MULTILINE).strip("\n")
+        copy.write_text(content + "\n", encoding="ascii", errors="replace")
         try:
             data, header = network.read(iotools, copy)
             headers = list(data.columns)

@@ -46,7 +46,7 @@ _UTC = r"(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?[+-] ?\d[\d:.]*)?"
 def _midc_choices() -> set[str]:
     from pvlib.iotools.midc import MIDC_VARIABLE_MAP
 
-    return {header for site in MIDC_VARIABLE_MAP.values() for header in site}
+    return {plain(header) for site in MIDC_VARIABLE_MAP.values() for header in site}
 
 
 @dataclass(frozen=True)
@@ -61,12 +61,17 @@ class Convention:
     preferred: Callable[[], Collection[str]] = tuple
 
 
+def _having(*names: str) -> str:
+    return "^" + "".join(rf"(?=.*\|({name})\|)" for name in names)
+
+
 _CONVENTIONS = (
     Convention(r"^/\* data description", "start", "UTC"),  # PANGAEA
     Convention(r"^\W*toa5", "end"),
-    Convention(r"\|mess_datum\|.*\|[gd]s_10\|", "end", "UTC", "J/cm2"),  # DWD
+    Convention(_having("mess.?datum", "[gd]s.?10"), "end", "UTC", "J/cm2"),  # DWD
+    Convention(_having("[gd]s.?10"), units="J/cm2"),  # DWD's columns under other stamps
     Convention(
-        rf"\|(doy|date \(mm/dd/yyyy\))\|({'|'.join(_US_CLOCKS)})\|", "end", preferred=_midc_choices
+        _having(r"doy|date \(mm/dd/yyyy\)", "|".join(_US_CLOCKS)), "end", preferred=_midc_choices
     ),
     Convention(),
 )
@@ -242,6 +247,8 @@ def _read_rows(
 
 
 def _texts(cells: pd.Series) -> np.ndarray:
+    if any(str(cell).endswith(".0") for cell in cells[:10]):  # Whole numbers saved as floats.
+        cells = cells.str.removesuffix(".0")
     texts = np.strings.strip(cells.to_numpy(object, na_value="").astype(f"U{stamps.WIDTH}"))
     return texts.astype(f"U{max(np.strings.str_len(texts).max(), 1)}")
 
@@ -266,6 +273,7 @@ def _order_in(about_time: str) -> str | None:
 def _zone_in(about_time: str, title: str) -> str | None:
     if found := re.search(_UTC, about_time):
         return found[0]
+    # "CST" is China's as well, so these count only in the layouts of MIDC.
     if (last := about_time.rpartition(" ")[2]) in _US_CLOCKS and re.search("doy|mm/dd", about_time):
         return f"UTC{_US_CLOCKS[last]}"
     found = re.search(rf"time ?zone\W+({_UTC})", plain(title))
