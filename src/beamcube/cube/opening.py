@@ -29,6 +29,7 @@ _GHI = {
     "standard_name": "surface_downwelling_shortwave_flux_in_air",
     "long_name": "global horizontal irradiance",
     "units": "W m-2",
+    "grid_mapping": "crs",
 }
 _SCAN_DELAY = {"long_name": "time from the stamp to the observation of the pixel", "units": "s"}
 
@@ -90,15 +91,13 @@ def open_ghi(
     attrs: dict[str, Any] = _GHI | {"source": archive.product.title}
     if archive.product.false_zeros:
         attrs["false_zeros"] = 1
-    ghi = xr.DataArray(
+    return xr.DataArray(
         _lazy("ghi", partial(_read, archive), shape, tuple(sizes.values())),
         dims=tuple(sizes),
         coords=_coordinates(archive, tuple(sizes.values())[1:]),
         name="ghi",
         attrs=attrs,
     )
-    ghi.encoding["grid_mapping"] = "crs"
-    return ghi
 
 
 def grid_of(data: xr.DataArray | xr.Dataset) -> Grid:
@@ -187,15 +186,17 @@ class _Source:
     def ndim(self) -> int:
         return len(self.shape)
 
-    def __getitem__(self, index: tuple[int | slice, ...]) -> np.ndarray:
+    def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
         index = (*index, *[slice(None)] * (self.ndim - len(index)))
-        picks = [range(size)[part] for size, part in zip(self.shape, index, strict=True)]
-        spans = [pick if isinstance(pick, range) else range(pick, pick + 1) for pick in picks]
-        shape = [len(pick) for pick in picks if isinstance(pick, range)]
-        if not all(spans):
+        picks = [np.arange(size)[part] for size, part in zip(self.shape, index, strict=True)]
+        shape = [pick.size for pick in picks if pick.ndim]
+        if not all(shape):
             return np.empty(shape, self.dtype)
-        values = self.read(*(slice(min(s[0], s[-1]), max(s[0], s[-1]) + 1) for s in spans))
-        return values[tuple(slice(None, None, span.step) for span in spans)].reshape(shape)
+        values = self.read(*(slice(int(pick.min()), int(pick.max()) + 1) for pick in picks))
+        for axis, pick in enumerate(picks):
+            if (np.diff(pick.ravel()) != 1).any():
+                values = values.take(pick - pick.min(), axis)
+        return values.reshape(shape)
 
 
 def _lazy(
@@ -203,4 +204,4 @@ def _lazy(
 ) -> da.Array:
     meta = np.empty((0,) * len(shape), np.float32)
     key = f"open-{name}-{uuid.uuid4().hex}"  # Files change, so two openings are never the same.
-    return da.from_array(_Source(read, shape), chunks, name=key, fancy=False, meta=meta)
+    return da.from_array(_Source(read, shape), chunks, name=key, meta=meta)

@@ -142,7 +142,7 @@ def open_archive(inputs: Inputs, reading: Reading) -> Archive:
     survey = Survey(list_files(inputs), reading)
     header, slots = survey.header, survey.slots
     with open_file(header.path) as file:
-        timing, timing_evidence = find_timing(file, header, survey.known)
+        timing, timing_evidence = find_timing(file, header, survey.stamps)
         times = regular_axis(slots, timing)
         delay, delay_evidence = find_delay(file, header, times)
     period = "the file names, borne out by a few files" if survey.trusted_names else "the files"

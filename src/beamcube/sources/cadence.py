@@ -9,7 +9,7 @@ from beamcube.physics.timing import Label, Timing
 from beamcube.sources.header import DAILY_MEANS, Header
 from beamcube.sources.listing import base_name
 from beamcube.sources.options import format_duration, parse_duration
-from beamcube.sources.products import product_of_file_name
+from beamcube.sources.products import cube_timing, product_of_file_name
 from beamcube.sources.stamps import SECOND, decode_times, format_time
 from beamcube.sources.survey import Slots
 from beamcube.sources.variables import File, text, whole
@@ -30,10 +30,10 @@ class _Claim:
     label: Label | None = None
 
 
-def find_timing(file: File, header: Header, slots: Slots) -> tuple[Timing, dict[str, str]]:
+def find_timing(file: File, header: Header, stamps: np.ndarray) -> tuple[Timing, dict[str, str]]:
     """The timing and its evidence. The user outranks the file, and the file its product."""
     reading, product = header.reading, header.product
-    steps = np.diff(np.unique(slots.stamps)) // SECOND
+    steps = np.diff(stamps) // SECOND
     spacing = int(steps.min()) if steps.size else None
     averaged = header.unit.accumulated or header.method in ("mean", "sum", "average")
     snapshots = product.label == "instant"
@@ -99,10 +99,8 @@ def regular_axis(slots: Slots, timing: Timing) -> np.ndarray:
 
 def _stored_claim(file: File, header: Header, *, bounds_count: bool) -> _Claim:
     """What a cube's `interval` coordinate says, or else the bounds of the time variable."""
-    interval = file.variables.get("interval")
-    if interval is not None and "label" in interval.attrs:
-        seconds = int(whole(interval).item())
-        return _Claim("the coordinate interval", seconds, interval.attrs["label"])
+    if timing := cube_timing(file):
+        return _Claim("the coordinate interval", timing.interval, timing.label)
     time = file.variables.get(header.structure.time or "")
     name = text(time.attrs, "bounds") if time else ""
     if time is None or name not in file.variables:

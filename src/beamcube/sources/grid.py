@@ -100,13 +100,15 @@ class Grid(ABC):
     @property
     def extent(self) -> str:
         """The range of latitudes and longitudes, in words."""
-        latitude, longitude = self.centres(ALL, ALL)
-        if np.isnan(latitude).all():
+        low = high = np.full(2, np.nan)
+        for band in self.bands():
+            centres = self.centres(band, ALL)
+            low = np.fmin(low, [np.fmin.reduce(values, axis=None) for values in centres])
+            high = np.fmax(high, [np.fmax.reduce(values, axis=None) for values in centres])
+        if np.isnan(low).any():
             return "only space"
-        return (
-            f"longitudes {np.nanmin(longitude):.2f} to {np.nanmax(longitude):.2f} "
-            f"and latitudes {np.nanmin(latitude):.2f} to {np.nanmax(latitude):.2f}"
-        )
+        (south, west), (north, east) = low, high
+        return f"longitudes {west:.2f} to {east:.2f} and latitudes {south:.2f} to {north:.2f}"
 
     @property
     def fingerprint(self) -> str:

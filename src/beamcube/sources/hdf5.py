@@ -6,22 +6,25 @@ until it is asked for. HDF5 serves one thread at a time, so chunks are inflated 
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping
+import os
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, TypeVar
 
 import deflate
 import numpy as np
-from h5py import h5a, h5d, h5f, h5o, h5p, h5r, h5s, h5z
+from h5py import h5a, h5d, h5f, h5o, h5p, h5r, h5s, h5t, h5z
 
-from beamcube.sources.variables import File, plain
+from beamcube.sources.variables import File, Variable, plain
 
 T = TypeVar("T")
 
 _SMALL_CHUNK = 4096  # Bytes. Below this the library's loop beats ours.
 _ZSTANDARD = 32015  # A filter that netCDF offers, and that h5py lacks.
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
+_TYPES: dict[bytes, tuple[np.dtype, Any]] = {}
 
 _ACCESS = h5p.create(h5p.FILE_ACCESS)
 _ACCESS.set_file_locking(False, True)  # Locks fail on many cluster file systems.
@@ -31,77 +34,100 @@ _ACCESS.set_fclose_degree(h5f.CLOSE_STRONG)
 @contextmanager
 def open_hdf5(path: str, content: bytes | None) -> Iterator[File]:
     """The file at `path`, or its `content` if that has been unpacked into memory."""
-    if content is None:
-        handle = h5f.open(path.encode(errors="surrogateescape"), h5f.ACC_RDONLY, _ACCESS)
-    else:
-        handle = h5f.open_file_image(content)
+    handle = _open(os.fsencode(path)) if content is None else h5f.open_file_image(content)
     try:
-        variables = _Lazy(lambda: _variable_names(handle), lambda name: _Dataset(handle, name))
-        yield File(path, _attributes(handle), variables)
+        yield File(path, _Attributes(handle), _Variables(handle))
     finally:
         handle.close()
 
 
-class _Lazy(Mapping[str, T]):
-    """A mapping that lists its keys, and loads each value, when first needed."""
+def _open(path: bytes) -> Any:
+    try:
+        return h5f.open(path, h5f.ACC_RDONLY, _ACCESS)
+    except OSError:  # If the user has it open in h5py too, HDF5 insists on the same settings.
+        return h5f.open(path, h5f.ACC_RDONLY)
 
-    def __init__(self, names: Callable[[], list[bytes]], load: Callable[[bytes], T]) -> None:
-        self._list, self._load = names, load
+
+class _Members(Mapping[str, T]):
+    """The variables of a file or the attributes of an object, each loaded when first needed."""
+
+    def __init__(self, owner: Any) -> None:
+        self._owner = owner
         self._loaded: dict[str, T] = {}
 
-    @cached_property
-    def _names(self) -> dict[str, bytes]:
-        return {name.decode(errors="replace"): name for name in self._list()}
+    @abstractmethod
+    def _names(self) -> list[bytes]: ...
+    @abstractmethod
+    def _exists(self, name: bytes) -> bool: ...
+    @abstractmethod
+    def _load(self, name: bytes) -> T: ...
 
     def __getitem__(self, name: str) -> T:
         if name not in self._loaded:
-            self._loaded[name] = self._load(self._names[name])
+            self._loaded[name] = self._load(os.fsencode(name))
         return self._loaded[name]
 
     def __contains__(self, name: object) -> bool:
-        return name in self._names
+        return isinstance(name, str) and bool(name) and self._exists(os.fsencode(name))
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
+        return map(os.fsdecode, self._names())
 
     def __len__(self) -> int:
-        return len(self._names)
+        return len(self._names())
 
     def get(self, name: str, default: Any = None) -> Any:
-        return self[name] if name in self._names else default
+        return self[name] if name in self else default  # noqa: SIM401
 
 
-def _variable_names(handle: Any) -> list[bytes]:
-    names: list[bytes] = []
-    handle.links.iterate(names.append)
-    return [name for name in names if h5o.get_info(handle, name).type == h5o.TYPE_DATASET]
+class _Variables(_Members[Variable]):
+    def _names(self) -> list[bytes]:
+        names: list[bytes] = []
+        self._owner.links.iterate(names.append)
+        return [name for name in names if h5o.get_info(self._owner, name).type == h5o.TYPE_DATASET]
+
+    def _exists(self, name: bytes) -> bool:
+        return b"/" not in name and self._owner.links.exists(name)
+
+    def _load(self, name: bytes) -> Variable:
+        return _Dataset(self._owner, name)
 
 
-def _attributes(owner: Any) -> Mapping[str, Any]:
-    def names() -> list[bytes]:
-        found: list[bytes] = []
-        h5a.iterate(owner, found.append)
-        return found
+class _Attributes(_Members[Any]):
+    def _names(self) -> list[bytes]:
+        names: list[bytes] = []
+        h5a.iterate(self._owner, names.append)
+        return names
 
-    def load(name: bytes) -> Any:
-        attribute = h5a.open(owner, name)
-        shape = attribute.shape
-        if shape is None:
+    def _exists(self, name: bytes) -> bool:
+        return h5a.exists(self._owner, name)
+
+    def _load(self, name: bytes) -> Any:
+        attribute = h5a.open(self._owner, name)
+        dtype, in_memory = _types(attribute.get_type())
+        count = attribute.get_space().get_simple_extent_npoints()
+        if not count:
             return ""
-        value = np.empty(shape, attribute.dtype)
-        attribute.read(value)
+        value = np.empty(count, dtype)
+        attribute.read(value, in_memory)
         return plain(value)
 
-    return _Lazy(names, load)
+
+def _types(stored: Any) -> tuple[np.dtype, Any]:
+    """A stored type as NumPy's, and as HDF5's in memory. Deriving them costs more than a read."""
+    key = stored.encode()
+    if key not in _TYPES:
+        _TYPES[key] = stored.dtype, h5t.py_create(stored.dtype)
+    return _TYPES[key]
 
 
 class _Dataset:
     def __init__(self, handle: Any, name: bytes) -> None:
-        self._name = name.decode(errors="replace")
+        self._name = os.fsdecode(name)
         self._id = h5d.open(handle, name)
         self.shape: tuple[int, ...] = self._id.shape or ()
-        self.dtype: np.dtype = self._id.dtype
-        self.attrs = _attributes(self._id)
+        self.dtype, self._in_memory = _types(self._id.get_type())
+        self.attrs = _Attributes(self._id)
 
     @cached_property
     def dims(self) -> tuple[str, ...]:
@@ -111,7 +137,7 @@ class _Dataset:
             if all(len(scale) for scale in scales):
                 paths = (h5r.get_name(scale[0], self._id).decode() for scale in scales)
                 return tuple(path.rpartition("/")[2] for path in paths)
-        if len(self.shape) == 1 and "CLASS" in self.attrs:  # A coordinate is its own dimension,
+        if len(self.shape) == 1 and "CLASS" in self.attrs:  # A coordinate is its own dimension.
             bare = str(self.attrs.get("NAME")).startswith(_BARE_DIMENSION)
             return (f"{self._name} (no values)" if bare else self._name,)
         return tuple(f"axis {number}" for number in range(-len(self.shape), 0))
@@ -144,11 +170,11 @@ class _Dataset:
     def _read(self, spans: list[range]) -> np.ndarray:
         values = np.empty([len(span) for span in spans], self.dtype)
         if values.shape == self.shape:
-            self._id.read(h5s.ALL, h5s.ALL, values)
+            self._id.read(h5s.ALL, h5s.ALL, values, self._in_memory)
         elif values.size:
             selection = self._id.get_space()
             selection.select_hyperslab(tuple(span.start for span in spans), values.shape)
-            self._id.read(h5s.create_simple(values.shape), selection, values)
+            self._id.read(h5s.create_simple(values.shape), selection, values, self._in_memory)
         return values
 
     def _read_chunks(self, spans: list[range]) -> np.ndarray:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from beamcube.errors import BeamcubeError
+from beamcube.physics.timing import Timing
 from beamcube.sources.files import UnreadableFile
 from beamcube.sources.grid import Grid, LatLonGrid, spacing
 from beamcube.sources.layout import Structure, Window, cut_to_box, find_structure
@@ -17,6 +18,7 @@ from beamcube.sources.options import Reading
 from beamcube.sources.products import (
     DAILY_FILE_NAME,
     Product,
+    cube_timing,
     find_irradiance,
     product_named,
     product_of_file_name,
@@ -42,6 +44,7 @@ class Header:
     unit: Unit
     method: str
     """What `cell_methods` says was done along time, such as point or mean."""
+    stored_timing: Timing | None
     grid: Grid
     window: Window
     structure: Structure
@@ -61,23 +64,15 @@ class Header:
                 self._require_same("product", named.title, self.product.title)
             unit, _ = _find_unit(file, structure.variable, self.product, self.reading)
             self._require_same("units", unit.name, self.unit.name)
+            if self.stored_timing:
+                self._require_same("timing", str(cube_timing(file)), str(self.stored_timing))
             return structure, _read_stamps(file, structure, named)
 
     def _compare(self, file: File) -> "Header":
         other = read_header(file, replace(self.reading, bbox=None))
         with about(file.path):
-            same = other.structure.shape == self.structure.shape
-            if same:
-                grid, window = other.grid, self.window
-                if isinstance(grid, LatLonGrid):
-                    columns = grid.longitude.take(window.columns, mode="wrap")
-                    grid = LatLonGrid(grid.latitude[window.rows], columns)
-                else:
-                    grid = grid.cut(
-                        *(slice(s.start, s.stop) for s in (window.rows, window.columns))
-                    )
-                same = self.grid.matches(grid)
-            if not same:
+            same_shape = other.structure.shape == self.structure.shape
+            if not (same_shape and self.grid.matches(self.window.of(other.grid))):
                 rows, columns = other.grid.shape
                 raise BeamcubeError(
                     f"Its grid ({rows} x {columns} cells, {other.grid.extent}) differs from that "
@@ -128,9 +123,18 @@ def read_header(file: File, reading: Reading) -> Header:
     if attrs.get("false_zeros"):  # What open_ghi returned has been saved as it was.
         product = replace(product, false_zeros=True)
     match = re.search(r"time: *(?:\w+: *)*(\w+)", text(attrs, "cell_methods"))
-    method, signature = match[1] if match else "", structure.signature(file)
     return Header(
-        file.path, reading, product, unit, method, grid, window, structure, signature, evidence
+        path=file.path,
+        reading=reading,
+        product=product,
+        unit=unit,
+        method=match[1] if match else "",
+        stored_timing=cube_timing(file),
+        grid=grid,
+        window=window,
+        structure=structure,
+        signature=structure.signature(file),
+        evidence=evidence,
     )
 
 

@@ -24,6 +24,13 @@ class Window:
     def part(self, rows: slice, columns: slice) -> "Window":
         return Window(self.rows[rows], self.columns[columns])
 
+    def of(self, grid: Grid) -> Grid:
+        """These cells of the source's whole grid."""
+        rows = slice(self.rows.start, self.rows.stop)
+        if isinstance(grid, LatLonGrid):
+            return LatLonGrid(grid.latitude[rows], grid.longitude.take(self.columns, mode="wrap"))
+        return grid.cut(rows, slice(self.columns.start, self.columns.stop))
+
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.rows), len(self.columns)
@@ -88,7 +95,7 @@ class Structure:
         variable = file.variables[self.variable]
         signs: list[Any] = [
             [size for axis, size in enumerate(variable.shape) if axis != self.layout.time_axis],
-            variable.attrs.get("_Netcdf4Coordinates") or variable.dims,  # The former is faster.
+            [_dimensions(file.variables[name]) for name in (self.variable, *self.coordinates[:1])],
             variable.attrs.get("cell_methods"),
         ]
         for name in self.coordinates:
@@ -102,6 +109,12 @@ class Structure:
         if not self.coordinates:
             signs += [file.attrs.get(key) for key in _NATIVE]
         return signs
+
+
+def _dimensions(variable: Variable) -> Any:
+    """The numbers that netCDF-4 gives to dimensions, which are far quicker to read than names."""
+    numbers = variable.attrs.get("_Netcdf4Coordinates")
+    return variable.dims if numbers is None else numbers
 
 
 def find_structure(file: File, name: str, *, degrees: bool = False) -> tuple[Structure, Grid, str]:

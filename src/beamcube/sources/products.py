@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass, replace
 
 from beamcube.errors import BeamcubeError, unknown
-from beamcube.physics.timing import Label
-from beamcube.sources.variables import File, text
+from beamcube.physics.timing import Label, Timing
+from beamcube.sources.variables import File, text, whole
 
 
 @dataclass(frozen=True)
@@ -130,11 +130,19 @@ def product_of_file_name(name: str) -> Product | None:
     return next((p for p in _PRODUCTS if p.file_name and re.search(p.file_name, name)), None)
 
 
+def cube_timing(file: File) -> Timing | None:
+    """The timing that beamcube stores with whatever it writes."""
+    interval = file.variables.get("interval")
+    if interval is None or "label" not in interval.attrs:
+        return None
+    return Timing(int(whole(interval).item()), interval.attrs["label"])
+
+
 def recognise(file: File, name: str) -> tuple[Product, str]:
     """The product of a file, and the evidence for it."""
     if product := product_of_file_name(name):
         return product, "the file name"
-    if "interval" in file.variables and "label" in file.variables["interval"].attrs:
+    if cube_timing(file):
         return CUBE, "the coordinate interval and its label"
     for product in _PRODUCTS:
         if product.sign is None or product.variable not in file.variables:
@@ -149,7 +157,7 @@ def recognise(file: File, name: str) -> tuple[Product, str]:
 
 def find_irradiance(file: File, product: Product, wanted: str | None) -> tuple[str, str]:
     """The name of the variable that holds GHI, and the evidence for it."""
-    if wanted in file.variables:
+    if wanted and wanted in file.variables:
         return wanted, "given"
     if not wanted and product.variable in file.variables:
         return product.variable, "the product's"

@@ -13,6 +13,7 @@ from beamcube.sources.variables import text
 SECOND = np.timedelta64(1, "s")
 YEARS = 1800, 2200
 
+_YEAR = 365.2425 * 86400
 _SINCE = re.compile(
     r"([a-z]+?)s? +since +(\d{1,4})-(\d\d?)-(\d\d?)"
     r"(?:[t ] *(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?"
@@ -48,14 +49,17 @@ def decode_times(values: np.ndarray, attrs: Mapping[str, Any]) -> np.ndarray:
         century = int(year - (month < 3)) // 100
         epoch += (century - century // 4 - 2) * 86400
     epoch += hour * 3600 + minute * 60 + second - zone
-    seconds = np.rint(values.astype(float) * _STEPS[match[1]] + epoch)
-    years = 1970 + seconds / (365.2425 * 86400)
-    if not ((years >= YEARS[0]) & (years < YEARS[1])).all():
+    seconds = np.rint(values * np.float64(_STEPS[match[1]]) + epoch)
+    if not all(YEARS[0] <= 1970 + s / _YEAR < YEARS[1] for s in _extremes(seconds)):
         raise BeamcubeError(
             f"Some times are missing, or outside the years {YEARS[0]} to {YEARS[1]}. "
             f"Check the time variable and its units ({units})."
         )
     return seconds.astype(np.int64).astype("datetime64[s]")
+
+
+def _extremes(values: np.ndarray) -> list[float]:
+    return values.tolist() if values.size < 3 else [values.min(), values.max()]
 
 
 def named_periods(names: list[str], pattern: str = "") -> tuple[np.ndarray, np.ndarray] | None:

@@ -61,6 +61,7 @@ class Survey:
         self._first, self._last = (np.datetime64(time, "s") for time in reading.period())
         self._header: Header | None = None
         self._stamps: dict[str, np.ndarray | None] = {}
+        self._named: list[np.ndarray] = []
         self._outside: list[np.datetime64] = []
 
         families = defaultdict(list)
@@ -69,12 +70,13 @@ class Survey:
         tables = [table for family in families.values() for table in self._family(family)]
         if self._header is None or not tables:
             raise self._nothing_found()
-        self.header = self._header
-        self.known = Slots.merged(tables)
-        """All the slots met, which may reach beyond the period."""
-        self.slots = self.known[self.known.rows(self._first, self._last)]
+        self.header: Header = self._header
+        known = Slots.merged(tables)
+        self.slots: Slots = known[known.rows(self._first, self._last)]
+        self.stamps: np.ndarray = np.unique(np.concatenate([known.stamps, *self._named]))
+        """Those beyond the period too, so that the step does not depend on the period."""
         if not self.slots.stamps.size:
-            self._outside += [self.known.stamps[0], self.known.stamps[-1]]
+            self._outside += [known.stamps[0], known.stamps[-1]]
             raise self._nothing_found()
 
     def _family(self, paths: list[str]) -> list[Slots]:
@@ -93,20 +95,21 @@ class Survey:
         if any(((s < starts[n]) | (s >= stops[n])).any() for n, s in probes.items()):
             del self._outside[-2:]
             return self._open_all(paths)  # The digits are not the time of the data.
-        if not probes and not product:
+        if not probes:
             return []
         one_slot_each = all(s.size == 1 and s[0] == starts[n] for n, s in probes.items())
+        if one_slot_each:
+            self._named.append(starts)
         chosen = [paths[n] for n in wanted]
-        if wanted.size <= FEW_FILES or not (probes and one_slot_each):
+        if wanted.size <= FEW_FILES or not one_slot_each:
             tables = self._open_all(chosen)
         else:
             self.trusted_names = True
             table = Slots(starts[wanted], np.array(chosen, object), np.zeros(wanted.size, int))
             tables = [table[np.array([self._stamps.get(p, ()) is not None for p in chosen])]]
-        if probes or not self._reading.variable:  # Among its kin, a file without GHI is damaged.
-            for path in sorted(self.foreign.keys() & chosen):
-                del self.foreign[path]
-                self._skip(UnreadableFile(path, "the irradiance variable is not in it"))
+        for path in sorted(self.foreign.keys() & chosen):  # Among its kin, such a file is damaged.
+            del self.foreign[path]
+            self._skip(UnreadableFile(path, "the irradiance variable is not in it"))
         return tables
 
     def _probe(self, paths: list[str], among: np.ndarray) -> dict[int, np.ndarray]:

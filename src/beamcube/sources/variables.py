@@ -57,7 +57,7 @@ def plain(value: np.ndarray) -> Any:
 
 def unpack(values: np.ndarray, scale: float, offset: float, missing: float, dtype: type) -> Any:
     """Physical values from stored ones, with NaN for those missing."""
-    decoded = np.array(
+    decoded: np.ndarray = np.array(
         values * scale + offset if offset else values * dtype(scale), dtype, copy=None
     )
     decoded[values == missing] = np.nan
