@@ -156,7 +156,7 @@ def _time_layout(
         positions = [columns.locate(source, table.names, header) for header in headers]
         joints = _JOINTS[min(len(positions), 4)]
         return [part for pair in zip(joints, positions, strict=False) for part in pair]
-    cells = dict(zip(range(len(table.names)), row, strict=False))
+    cells = {i: cell.removesuffix(".0") for i, cell in enumerate(row[: len(table.names)])}
     roles = {i: _role(table.names[i]) for i in cells}
     for i in (i for i in cells if plain(table.names[i]).partition(".")[0] == "mm"):
         roles[i] = "minute" if roles.get(i - 1) == "hour" else "month"
