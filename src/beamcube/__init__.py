@@ -20,6 +20,8 @@ _HOMES = {
     "Flag": "physics.rules",
     "SingleAxis": "physics.planes",
     "open_cube": "cube.stored",
+    "run": "batch.runner",
+    "status": "batch.status",
     "separate": "cube.irradiance",
     "solar_position": "cube.irradiance",
     "transpose": "cube.irradiance",

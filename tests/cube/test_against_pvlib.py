@@ -26,7 +26,7 @@ def pixels(*arrays):
 
 
 def test_sun_is_within_a_hundredth_of_a_degree_of_spa():
-    ghi = cloudy((-66, -23.4, 0, 23.4, 78), (-179, -60, 0, 135, 300), "1985", 900, "433h")
+    ghi = cloudy((-66, -23.4, 0, 23.4, 78), (-179, -60, 0, 135, 180), "1985", 900, "433h")
     sun = bc.solar_position(ghi)
     assert abs(sun["solar_zenith"] - zenith_of(ghi)).max() < 0.002
     for _, expected, azimuth in pixels(sun["solar_azimuth"]):
@@ -205,5 +205,5 @@ def test_transposition_scores_at_golden(shared):
     }
     for model, scores in reference.items():
         error = bc.transpose(station, planes, model)["gti"].values - measured
-        print(model, error.size, np.sqrt(np.mean(error**2)), error.mean())
+        assert error.size == 7035
         assert (np.sqrt(np.mean(error**2)), error.mean()) == pytest.approx(scores, abs=0.5)

@@ -42,9 +42,7 @@ def with_climatology(pixels: Mapping[str, np.ndarray], recipe: Recipe) -> dict[s
     complete = dict(pixels)
     place = pixels["latitude"], pixels["longitude"]
     if recipe.needs_altitude:
-        given = pixels.get("altitude", np.float32("nan"))
-        if np.isnan(given).any():  # Elevation models often leave out the sea.
-            complete["altitude"] = np.where(np.isnan(given), climatology.altitude(*place), given)
+        complete["altitude"] = climatology.altitude(*place, pixels.get("altitude"))
     if recipe.needs_turbidity:
         complete["turbidity"] = climatology.turbidity(*place)
     return complete

@@ -45,6 +45,7 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
     "lat": {"standard_name": "latitude", "units": "degrees_north"},
     "lon": {"standard_name": "longitude", "units": "degrees_east"},
     "altitude": {"standard_name": "surface_altitude", "units": "m"},
+    "albedo": {"standard_name": "surface_albedo", "units": "1"},
     "scan_delay": {"long_name": "time from the stamp until the pixel was seen", "units": "s"},
 }
 

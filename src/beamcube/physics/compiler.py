@@ -28,7 +28,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Cells = np.ndarray
 Coefficients = tuple[float, ...]
 
-_DTYPES = {float: np.float32, int: np.uint8}
+_DTYPES = {float: np.float32, int: np.uint8, np.int16: np.int16}
 # A formula is one long chain of dependent steps. Working on several registers' worth of cells at
 # once gives the processor something to do while each step completes.
 _VECTOR_WIDTH = 16

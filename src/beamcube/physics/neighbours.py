@@ -12,7 +12,7 @@ UNKNOWN = single(-1.0)
 
 
 def with_neighbours(function: Callable[..., float], values: np.ndarray, near: bool) -> np.ndarray:
-    """Apply a formula of (previous, present, following). Unless `near`, slots have no neighbours."""
+    """Apply a formula of (previous, present, following). Only `near` slots are neighbours."""
     padded = np.empty((len(values) + 2, values.shape[1]), np.float32)
     padded[0] = padded[-1] = np.nan
     padded[1:-1] = values if near else np.nan

@@ -12,10 +12,15 @@ _PATCH = 270  # Cells along the side of a piece that is read and kept.
 _NO_ALTITUDE = 255
 
 
-def altitude(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
-    """Metres, in steps of 28; 0 at sea."""
+def altitude(
+    latitude: np.ndarray, longitude: np.ndarray, given: np.ndarray | None = None
+) -> np.ndarray:
+    """Metres, in steps of 28 and 0 at sea, wherever `given` has none: it may leave out the sea."""
+    if given is not None and not np.isnan(given[np.isfinite(latitude)]).any():
+        return given
     codes = _look_up("Altitude.h5", "Altitude", latitude, longitude)
-    return np.where(codes == _NO_ALTITUDE, np.float32(0), codes * np.float32(28) - 450)
+    metres = np.where(codes == _NO_ALTITUDE, np.float32(0), codes * np.float32(28) - 450)
+    return metres if given is None else np.where(np.isnan(given), metres, given)
 
 
 def turbidity(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:

@@ -45,8 +45,7 @@ class Reading:
     """The length of a slot, such as 15min or 1h."""
 
     scan_delay: float | str | None = None
-    """How long after its stamp a pixel was seen: seconds, a scan rule (seviri, lsasaf, sarah,
-    mviri, fci), or a grid of delays as FILE or FILE:VARIABLE."""
+    """From stamp to observation: seconds, a rule (seviri, lsasaf, sarah, mviri, fci) or a file."""
 
     skip_unreadable: bool = False
     """Treat files that cannot be read as missing slots, and list them."""

@@ -1,0 +1,105 @@
+"""The files that a job reads, and the signatures by which a change in them is noticed."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+
+from beamcube.batch.job import Job
+from beamcube.batch.layout import Layout
+from beamcube.errors import BeamcubeError
+from beamcube.sources.archive import Archive, open_archive
+from beamcube.sources.options import Reading
+
+Signatures = dict[str, dict[int, str]]
+"""For each layer (ghi, and maybe ghi_clear and dni_clear), what each slot was read from."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a job asks to read. The cube keeps the latest, for `status` to look at again."""
+
+    paths: Sequence[str]
+    reading: Mapping[str, Any]
+    clear_sky: Mapping[str, str]
+
+    @classmethod
+    def of(cls, paths: Sequence[str], job: Job) -> Self:
+        reading = {field.name: getattr(job, field.name) for field in fields(Reading)}
+        given = {name: getattr(job, name) for name in ("ghi_clear", "dni_clear")}
+        return cls(paths, reading, {name: spec for name, spec in given.items() if spec})
+
+    def absolute(self) -> Self:
+        def anchored(path: str) -> str:
+            return os.path.abspath(os.path.expanduser(path))  # noqa: PTH100, PTH111
+
+        clear_sky = {name: anchored(spec) for name, spec in self.clear_sky.items()}
+        return replace(self, paths=list(map(anchored, self.paths)), clear_sky=clear_sky)
+
+    def open(self, context: int) -> "Inputs":
+        """The archives, reaching `context` seconds beyond the period that was asked for."""
+        reading = Reading(**self.reading)
+        archive = open_archive(self.paths, reading)
+        first, last, timing = archive.times[0], archive.times[-1], archive.timing
+        if context and (reading.start or reading.end):
+            margin = timing.step * -(-context // timing.interval)
+            reading = replace(reading, start=str(first - margin), end=str(last + margin))
+            archive = open_archive(self.paths, reading)
+        layers = {"ghi": archive}
+        for name, spec in self.clear_sky.items():
+            layers[name] = _open_beside(archive, name, spec, reading)
+        return Inputs(layers, first, last)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    layers: Mapping[str, Archive]
+    first: np.datetime64
+    last: np.datetime64
+
+    @property
+    def ghi(self) -> Archive:
+        return self.layers["ghi"]
+
+    def during(self, layout: Layout, slots: range) -> Self:
+        ends = layout.stamps([slots.start, slots.stop - 1])
+        return replace(self, layers={name: a.during(*ends) for name, a in self.layers.items()})
+
+    def signatures(self, layout: Layout, slots: range) -> Signatures:
+        """Of the slots whose files are there at this moment."""
+        signature = cache(_signature)
+        found: Signatures = {}
+        for name, archive in self.during(layout, slots).layers.items():
+            layer = found[name] = {}
+            for stamp, path in zip(archive.slots.stamps, archive.slots.paths, strict=True):
+                if signature(path):
+                    slot = layout.slot_at(stamp)
+                    layer[slot] = f"{layer.get(slot, '')} {signature(path)}".strip()
+        return found
+
+
+def _signature(path: str) -> str:
+    """Name, size and time of change; not the folder, so that an archive may be moved."""
+    members = [os.path.join(top, name) for top, _, names in os.walk(path) for name in names]  # noqa: PTH118
+    try:
+        stats = list(map(os.stat, members or [path]))
+    except FileNotFoundError:
+        return ""
+    size, changed = sum(stat.st_size for stat in stats), max(stat.st_mtime_ns for stat in stats)
+    return f"{os.path.basename(path)}:{size}:{changed}"  # noqa: PTH119
+
+
+def _open_beside(ghi: Archive, name: str, spec: str, reading: Reading) -> Archive:
+    paths, _, variable = spec.rpartition(":")
+    if not paths:
+        raise BeamcubeError(
+            f"{name} is {spec!r}. Give it as FILES:VARIABLE, like 'clear/*.nc:SISC'."
+        )
+    timing = {"label": ghi.timing.label, "interval": f"{ghi.timing.interval}s", "scan_delay": 0}
+    archive = open_archive(paths, replace(reading, variable=variable, product=None, **timing))
+    if not archive.grid.matches(ghi.grid) or (archive.times[0] - ghi.times[0]) % ghi.timing.step:
+        raise BeamcubeError(f"{name} ({spec}) is not on the grid and slots of the GHI. Regrid it.")
+    return archive

@@ -1,0 +1,76 @@
+"""What a cube remembers of its work units: one small file each, replaced atomically."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from filelock import FileLock
+
+from beamcube.batch.inputs import Inputs, Signatures
+from beamcube.batch.layout import Layout
+from beamcube.batch.zarr_format import write_atomically
+
+State = Literal["done", "missing", "stale"]
+
+
+@dataclass(frozen=True)
+class Record:
+    settings: str
+    """A digest of the cube's settings."""
+    version: str
+    length: int
+    """The slots that the unit had: the last unit of a cube may grow."""
+    window: tuple[int, int]
+    """The range of slots that bore on it."""
+    inputs: Signatures
+    unreadable: list[str]
+    finished: bool
+    """False while its shards are being put in place."""
+
+
+@dataclass(frozen=True)
+class Ledger:
+    cube: Path
+
+    @property
+    def folder(self) -> Path:
+        return self.cube / "_ledger"
+
+    def lock(self, name: object = "cube") -> FileLock:
+        """The system releases a lock when its holder dies, so a kill leaves none behind."""
+        return FileLock(self.folder / "locks" / str(name))
+
+    def read(self, name: str) -> Any:
+        try:
+            return json.loads((self.folder / f"{name}.json").read_bytes())
+        except FileNotFoundError:
+            return None
+
+    def write(self, name: str, contents: Any) -> None:
+        write_atomically(self.folder / f"{name}.json", json.dumps(contents).encode())
+
+    def record(self, unit: int) -> Record | None:
+        try:
+            stored = self.read(f"units/{unit}")
+        except ValueError:  # A machine that lost power can leave an empty file.
+            return None
+        if stored is None:
+            return None
+        inputs = {
+            name: {int(slot): signature for slot, signature in layer.items()}
+            for name, layer in stored["inputs"].items()
+        }
+        return Record(**stored | {"inputs": inputs})
+
+    def enter(self, unit: int, record: Record) -> None:
+        self.write(f"units/{unit}", asdict(record))
+
+    def state(self, unit: int, layout: Layout, inputs: Inputs | None) -> State:
+        """A file that is new or changed makes a unit stale. One that is gone does not."""
+        record = self.record(unit)
+        if record is None or not record.finished:
+            return "missing"
+        present = inputs.signatures(layout, range(*record.window)) if inputs else {}
+        unchanged = all(now.items() <= record.inputs[name].items() for name, now in present.items())
+        return "done" if unchanged and record.length >= len(layout.slots(unit)) else "stale"

@@ -1,0 +1,119 @@
+"""What a job amounts to: the recipe, the inputs, and the settings that a cube must agree with."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from beamcube.batch.inputs import Inputs, Request
+from beamcube.batch.job import Job
+from beamcube.cube.blocks import DEFAULT_SEPARATION, check_plausible, separation_model
+from beamcube.errors import BeamcubeError, unknown
+from beamcube.physics.engine import HORIZONTAL, TILTED, Recipe
+from beamcube.physics.planes import Plane, parse_planes
+from beamcube.physics.transposition import TRANSPOSITION
+from beamcube.sources.fields import read_field
+from beamcube.sources.grid import Grid
+
+
+@dataclass(frozen=True)
+class Plan:
+    recipe: Recipe
+    request: Request
+    inputs: Inputs
+    grids: Mapping[str, np.ndarray]
+    """The user's values per pixel, by their names in the cube: altitude, albedo, plane angles."""
+
+    @classmethod
+    def of(cls, paths: Sequence[str], job: Job) -> Self:
+        recipe = _recipe(job)  # First, so that a misspelt name is reported before files are read.
+        assert recipe.separation
+        request = Request.of(paths, job)
+        inputs = request.open(recipe.separation.context)
+        grid = inputs.ghi.grid
+        grids = {}
+        if job.altitude is not None:
+            grids["altitude"] = _values("altitude", job.altitude, grid)
+        if isinstance(job.albedo, str):
+            grids["albedo"] = _values("albedo", job.albedo, grid)
+        planes = tuple(_with_grids(plane, n, grid, grids) for n, plane in enumerate(recipe.planes))
+        false_zeros = inputs.ghi.product.false_zeros
+        return cls(replace(recipe, planes=planes, false_zeros=false_zeros), request, inputs, grids)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All that bears on the values, but for the files themselves."""
+        recipe, archive = self.recipe, self.inputs.ghi
+        assert recipe.separation
+        clear_sky = {name: a.variable for name, a in self.inputs.layers.items() if name != "ghi"}
+        tilted = recipe.transposition and {
+            "planes": [_parameters(plane) for plane in recipe.planes],
+            "transposition": recipe.transposition.identity,
+            "albedo": recipe.albedo,
+        }
+        return {
+            "model": recipe.separation.identity,
+            "variables": list(recipe.variables),
+            **(tilted or {}),
+            "product": archive.product.name,
+            "variable": archive.variable,
+            "units": archive.units,
+            "grid": f"{archive.grid.shape[0]} x {archive.grid.shape[1]} ({archive.grid.fingerprint})",
+            "interval": archive.timing.interval,
+            "label": archive.timing.label,
+            "scan_delay": archive.scan_rule,
+            **clear_sky,
+            **{name: _summary(values) for name, values in self.grids.items()},
+        }
+
+
+def _recipe(job: Job) -> Recipe:
+    planes = parse_planes(job.planes)
+    asked = [name.strip() for names in job.variables for name in names.split(",")]
+    for name in asked:
+        if name not in HORIZONTAL + TILTED:
+            raise unknown("variable to store", name, HORIZONTAL + TILTED)
+    variables = [name for name in HORIZONTAL + TILTED if name in asked]
+    variables = variables or [*HORIZONTAL, *["gti"] * bool(planes)]
+    if set(variables) & set(TILTED) and not planes:
+        raise BeamcubeError("Tilted irradiance needs a plane. Add one, such as --plane 30/equator.")
+    if planes and not set(variables) & set(TILTED):
+        raise BeamcubeError("Planes are given, but gti is not among the variables. Add it.")
+    transposition = TRANSPOSITION.find(job.transposition or "perez")
+    model = separation_model(job.model or DEFAULT_SEPARATION)
+    recipe = Recipe(tuple(variables), model, transposition if planes else None, planes)
+    recipe.check_clear_sky(bool(job.ghi_clear), bool(job.dni_clear))
+    if job.albedo is None or isinstance(job.albedo, str):
+        return recipe
+    check_plausible("albedo", job.albedo)
+    return replace(recipe, albedo=job.albedo)
+
+
+def _values(name: str, spec: float | str, grid: Grid) -> np.ndarray:
+    is_file = isinstance(spec, str)
+    values = read_field(str(spec), grid) if is_file else np.full(grid.shape, spec, np.float32)
+    check_plausible(name, values)
+    return values
+
+
+def _with_grids(plane: Plane, number: int, grid: Grid, grids: dict[str, np.ndarray]) -> Plane:
+    """Read the plane's grids into `grids`, leaving their names behind."""
+    names = {key: f"plane{number}.{key}" for key in plane.grids}
+    for key, spec in plane.grids.items():
+        if not isinstance(spec, str):
+            raise BeamcubeError(f"In a run, give a grid of {key} as FILE or FILE:VARIABLE.")
+        grids[names[key]] = read_field(spec, grid)
+        plane.check_grid(key, grids[names[key]])
+    return replace(plane, **names)
+
+
+def _parameters(plane: Plane) -> dict[str, Any]:
+    return {field.name: getattr(plane, field.name) for field in fields(plane)}
+
+
+def _summary(values: np.ndarray) -> float | str:
+    if (values == values.flat[0]).all():
+        return float(values.flat[0])
+    return f"grid ({hashlib.sha256(values.tobytes()).hexdigest()[:12]})"

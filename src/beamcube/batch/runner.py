@@ -1,0 +1,137 @@
+"""`run`: like make, do what is missing or out of date, and nothing else."""
+
+import logging
+import math
+import re
+import time
+import warnings
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from beamcube.batch.config import load_job
+from beamcube.batch.job import Job
+from beamcube.batch.plan import Plan
+from beamcube.batch.store import Store, grid_names, prepare
+from beamcube.batch.unit import Unit
+from beamcube.batch.workers import Workers, workers_for
+from beamcube.errors import BeamcubeError, BeamcubeWarning
+
+_log = logging.getLogger(__name__)
+_KEPT = "Finished days are kept, and the next run does the rest."
+
+
+def run(inputs: Any, output: Any = None, **settings: Any) -> Path:
+    """Compute a Zarr cube from GHI files, or bring an existing one up to date.
+
+    Parameters
+    ----------
+    inputs
+        A TOML config; or a file, a glob, a folder, a Zarr store or a list of them.
+    output
+        The cube.
+    **settings
+        Any key of a config, such as `model="dirint"` or `planes=["30/equator"]`. They override
+        those of the config.
+
+    Returns
+    -------
+    The path of the cube, for `open_cube`.
+    """
+    return execute(*load_job(inputs, {"output": output, **settings}))
+
+
+def execute(paths: list[str], job: Job) -> Path:
+    began = time.monotonic()
+    part, parts = _check(job)
+    plan = Plan.of(paths, job)
+    path = Path(str(job.output)).expanduser()
+    store = prepare(path.absolute(), plan, job.overwrite)
+    layout = store.layout
+    mine = layout.units[part - 1 :: parts]
+    due = [unit for unit in mine if store.ledger.state(unit, layout, plan.inputs) != "done"]
+    if due:
+        rows, columns = layout.shape
+        source = f"{plan.inputs.ghi.product.title}, {rows} x {columns} pixels"
+        _log.info(
+            "%s, %s: %d of %d days to do.", source, plan.settings["model"], len(due), len(mine)
+        )
+        _work(job, plan, store, due)
+    which = f"Part {job.part} of {path}" if job.part else path
+    _log.info("%s is up to date (%.1f s).", which, time.monotonic() - began)
+    return path
+
+
+def _check(job: Job) -> tuple[int, int]:
+    """Refuse settings that make no sense, and return the part and the number of parts."""
+    if not job.output:
+        raise BeamcubeError("No output is given. Name the cube, with -o cube.zarr or `output`.")
+    if "://" in job.output:
+        raise BeamcubeError(f"Cannot write to {job.output}. Write to a folder, and upload that.")
+    if job.workers is not None and job.workers < 1:
+        raise BeamcubeError(f"workers must be at least 1, not {job.workers}.")
+    if job.scheduler and job.cluster:
+        raise BeamcubeError("Both scheduler and cluster are given. Keep one.")
+    if job.part and job.overwrite:
+        raise BeamcubeError(
+            "With overwrite, each part would erase the others. Delete the cube first."
+        )
+    match = re.fullmatch(r"(\d+)/(\d+)", job.part or "1/1")
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise BeamcubeError(f"part is {job.part!r}. Give I/N, with I from 1 to N, such as 1/8.")
+    return int(match[1]), int(match[2])
+
+
+def _work(job: Job, plan: Plan, store: Store, due: list[int]) -> None:
+    layout, margin = store.layout, plan.recipe.margin(store.layout.interval)
+    images = (layout.slots_per_unit + 2 * margin) * len(plan.inputs.layers)
+    failures: dict[int, Exception] = {}
+    with workers_for(job, len(due), images * 2 * math.prod(layout.shape)) as workers:
+
+        def unit(index: int) -> Unit:
+            first = layout.slots(index).start
+            reach = range(first - margin, first + layout.slots_per_unit + margin)
+            inputs = plan.inputs.during(layout, reach)
+            return Unit(index, store, plan.recipe, inputs, tuple(grid_names(plan)), workers.share)
+
+        for done, (index, future) in enumerate(_completed(workers, map(unit, due)), 1):
+            day = str(layout.stamps([layout.slots(index).start])[0])[:16].replace("T", " ")
+            try:
+                for doubt in future.result():
+                    warnings.warn(doubt, BeamcubeWarning, stacklevel=2)
+            except BeamcubeError as error:  # A bad file spoils its own day only.
+                failures[index] = error
+            outcome = "failed" if index in failures else "done"
+            progress = {"progress": (done, len(due))}
+            _log.info("[%d/%d] The day from %s: %s.", done, len(due), day, outcome, extra=progress)
+    if failures:
+        causes = list(dict.fromkeys(str(failures[index]) for index in sorted(failures)))
+        more = [f"And {len(causes) - 10} more."] if len(causes) > 10 else []
+        summary = f"{len(failures)} of {len(due)} days were not computed. {_KEPT}"
+        raise BeamcubeError("\n".join([*causes[:10], *more, summary]))
+
+
+def _completed(workers: Workers, units: Iterable[Unit]) -> Iterator[tuple[int, Future]]:
+    """Units as they end. A failure of the machine, as opposed to one of the input, stops them all."""
+    units, running = iter(units), {}
+    try:
+        while True:
+            for unit in islice(units, workers.queued - len(running)):
+                running[workers.executor.submit(unit.run)] = unit.index
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                if not isinstance(future.exception(), BeamcubeError):
+                    future.result()
+                yield running.pop(future), future
+    except OSError as error:
+        cause = f"{error.strerror or error}{f' ({error.filename})' if error.filename else ''}"
+        raise BeamcubeError(f"Cannot write the cube: {cause}. Check the disk. {_KEPT}") from None
+    except Exception as error:
+        if not isinstance(error, BrokenExecutor) and type(error).__name__ != "KilledWorker":
+            raise
+        raise BeamcubeError(
+            f"A worker died, perhaps for lack of memory: try a lower `memory`. {_KEPT}"
+        ) from None

@@ -1,0 +1,103 @@
+"""When a unit is redone after some of its files were archived, the cube stands in for them."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from beamcube.batch.inputs import Signatures
+from beamcube.batch.layout import NO_VALUE, PRECISION, Tile
+from beamcube.batch.shards import Key, Overlay, array_of, keys_of
+from beamcube.batch.staging import Stack
+from beamcube.batch.store import Store
+from beamcube.physics.engine import Recipe
+from beamcube.physics.rules import Flag
+
+_ABSURD = -9999.0  # Makes the rules reject again what they rejected before.
+
+
+@dataclass(frozen=True)
+class Salvage:
+    store: Store
+    recipe: Recipe
+    unit: int
+    window: range
+    inputs: Signatures
+    """What the unit now rests on: the files that are there, and those that once were."""
+    lost: dict[str, set[int]]
+    """For each layer, the slots that went into the cube and can be read no more."""
+
+    @classmethod
+    def of(
+        cls,
+        store: Store,
+        recipe: Recipe,
+        unit: int,
+        window: range,
+        present: Signatures,
+        skipped: Collection[str],
+    ) -> Self:
+        size = store.layout.slots_per_unit
+        used: Signatures = {name: {} for name in present}
+        for owner in range(max(0, window.start // size), (window.stop - 1) // size + 1):
+            record = store.ledger.record(owner)
+            for name, layer in record.inputs.items() if record else ():
+                used[name] |= {s: f for s, f in layer.items() if s in window and s // size == owner}
+        spoilt = tuple(f"{Path(path).name}:" for path in skipped)
+        lost = {
+            name: {
+                s for s in layer if s not in present[name] or present[name][s].startswith(spoilt)
+            }
+            for name, layer in used.items()
+        }
+        inputs = {name: used[name] | present[name] for name in present}
+        return cls(store, recipe, unit, window, inputs, lost)
+
+    @property
+    def _irrecoverable(self) -> set[int]:
+        """Stored GHI is as good as the source. Without it, stored results can only be kept."""
+        recoverable = ["ghi"] if "ghi" in self.recipe.variables else []
+        return {s for name, slots in self.lost.items() if name not in recoverable for s in slots}
+
+    @property
+    def doubts(self) -> list[str]:
+        if not self._irrecoverable or not self.recipe.margin(self.store.layout.interval):
+            return []
+        first, last = self.store.layout.stamps([min(self._irrecoverable), max(self._irrecoverable)])
+        return [
+            f"Source files of {first} to {last} are gone, and the cube does not hold what they held. "
+            "Their results are kept, but the slots beside them were computed without them."
+        ]
+
+    def restore(self, stack: Stack, tile: Tile) -> Stack:
+        """The GHI of a tile, with that of lost slots taken from the cube."""
+        slots = sorted(self.lost["ghi"])
+        if not slots or "ghi" not in self.recipe.variables:
+            return stack
+        stored = self._stored(("ghi", ()), slots, tile).astype(np.float32)
+        if "flag" in self.recipe.variables:
+            stored[self._stored(("flag", ()), slots, tile) & Flag.REJECTED > 0] = _ABSURD
+        values = stack.values.astype(np.result_type(stack.values, np.int16))
+        rows = [slot - self.window.start for slot in slots]
+        values[rows], stack.packing[rows] = stored, (PRECISION, 0, NO_VALUE)
+        return Stack(values, stack.packing)
+
+    def overlay(self, tile: Tile) -> Overlay:
+        own = self.store.layout.slots(self.unit)
+        slots = sorted(self._irrecoverable.intersection(own))
+        rows = [slot - own.start for slot in slots]
+        return {
+            key: (rows, self._stored(key, slots, tile)) for key in keys_of(self.recipe) if slots
+        }
+
+    def _stored(self, key: Key, slots: list[int], tile: Tile) -> np.ndarray:
+        layout = self.store.layout
+        array = array_of(key, self.recipe, layout)
+        owners, rows = np.divmod(slots, layout.slots_per_unit)
+        pieces = []
+        for owner in np.unique(owners):
+            shard = array.read_shard(self.store.path / array.key(*key[1], owner, *tile.index))
+            pieces.append(shard.reshape(-1, *layout.tile_shape)[rows[owners == owner]])
+        return np.concatenate(pieces)

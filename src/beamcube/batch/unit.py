@@ -1,0 +1,162 @@
+"""One work unit: a day of the cube, read, computed, and put in place all at once."""
+
+import shutil
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from beamcube._version import __version__
+from beamcube.batch.footprint import Footprint, reach
+from beamcube.batch.inputs import Inputs, Signatures
+from beamcube.batch.layout import Tile
+from beamcube.batch.ledger import Record
+from beamcube.batch.resources import Share
+from beamcube.batch.salvage import Salvage
+from beamcube.batch.shards import array_of, compute_shards
+from beamcube.batch.staging import Stage
+from beamcube.batch.store import Store
+from beamcube.cube.blocks import with_climatology
+from beamcube.physics.engine import Recipe
+from beamcube.physics.sun import Slots
+from beamcube.sources.archive import Archive, UnreadableFile
+
+
+@dataclass(frozen=True)
+class Unit:
+    """All that a worker needs. Its size does not depend on the length of the archive."""
+
+    index: int
+    store: Store
+    recipe: Recipe
+    inputs: Inputs
+    grids: tuple[str, ...]
+    share: Share
+
+    def run(self) -> list[str]:
+        """Bring the unit up to date, and return what the user should be warned of."""
+        ledger = self.store.ledger
+        with ledger.lock(self.index):
+            # Another job may have done this unit while we waited, or lengthened the cube.
+            if ledger.state(self.index, self.store.layout, self.inputs) == "done":
+                return []
+            length = max(self.store.layout.length, Store.open(self.store.path).layout.length)
+            store = replace(self.store, layout=replace(self.store.layout, length=length))
+            drafts = ledger.folder / "drafts" / str(self.index)
+            shutil.rmtree(drafts, ignore_errors=True)
+            drafts.mkdir(parents=True)
+            try:
+                return replace(self, store=store)._compute(drafts)
+            finally:
+                shutil.rmtree(drafts, ignore_errors=True)
+
+    def _compute(self, drafts: Path) -> list[str]:
+        store, layout = self.store, self.store.layout
+        window, dark = self._window()
+        present = self.inputs.signatures(layout, window)
+        with ExitStack() as stack:
+            allowance = self.share.image_bytes // len(present)
+            stages = {
+                n: stack.enter_context(closing(Stage(layout, allowance, drafts))) for n in present
+            }
+            skipped = self._read(present, dark, stages)
+            salvage = Salvage.of(store, self.recipe, self.index, window, present, skipped)
+            slots = Slots.at(layout.stamps(window), self.inputs.ghi.timing)
+            self._each(
+                lambda tile: self._draft(tile, window, slots, stages, salvage, drafts), layout.tiles
+            )
+        length, span = len(layout.slots(self.index)), (window.start, window.stop)
+        record = Record(
+            store.digest, __version__, length, span, salvage.inputs, sorted(skipped), False
+        )
+        with store.ledger.lock():
+            store.check_unchanged()
+            store.ledger.enter(self.index, record)
+            store.publish(drafts)
+            store.ledger.enter(self.index, replace(record, finished=True))
+        return [
+            f"Skipped {path}: {error.reason}." for path, error in skipped.items()
+        ] + salvage.doubts
+
+    def _window(self) -> tuple[range, set[int]]:
+        """The slots that bear on this unit, and those of them in which the whole grid is dark."""
+        layout, timing = self.store.layout, self.inputs.ghi.timing
+        own, margin = layout.slots(self.index), self.recipe.margin(timing.interval)
+        widest = range(own.start - margin, own.stop + margin)
+        footprint = Footprint(self.store.ledger.read("footprint"))
+        lit = footprint.maybe_lit(Slots.at(layout.stamps(widest), timing))
+        before, after = reach(lit[margin::-1]), reach(lit[-margin - 1 :])
+        dark = {slot for slot, cells in zip(widest, lit, strict=True) if not cells.any()}
+        return range(own.start - before, own.stop + after), dark
+
+    def _read(
+        self, present: Signatures, dark: set[int], stages: Mapping[str, Stage]
+    ) -> dict[str, UnreadableFile]:
+        layout, skipped = self.store.layout, {}
+        dark_stamps = layout.stamps(sorted(dark))
+
+        def read(task: tuple[Stage, Archive, list[int]]) -> None:
+            stage, archive, slots = task
+            try:
+                for image in archive.images(layout.stamps(slots), dark=dark_stamps):
+                    stage.put(layout.slot_at(image.time), image)
+            except UnreadableFile as error:
+                if not archive.header.reading.skip_unreadable:
+                    raise
+                skipped[str(error.path)] = error
+                read((stage, archive.without(error.path), [s for s in slots if s not in stage]))
+
+        tasks = []
+        for name, archive in self.inputs.layers.items():
+            by_file: dict[Path, list[int]] = {}
+            for slot, stamp in zip(present[name], layout.stamps([*present[name]]), strict=True):
+                by_file.setdefault(archive.origins[stamp].path, []).append(slot)
+            tasks += [(stages[name], archive, slots) for slots in by_file.values()]
+        self._each(read, tasks)
+        return skipped
+
+    def _draft(
+        self,
+        tile: Tile,
+        window: range,
+        slots: Slots,
+        stages: Mapping[str, Stage],
+        salvage: Salvage,
+        drafts: Path,
+    ) -> None:
+        layout, own = self.store.layout, self.store.layout.slots(self.index)
+        pixels = self._pixels(tile)
+        if np.isnan(pixels["latitude"]).all():
+            return
+        pixels = with_climatology(pixels, self.recipe)
+        stacks = {name: stage.stack(window, tile) for name, stage in stages.items()}
+        stacks["ghi"] = salvage.restore(stacks["ghi"], tile)
+        keep = slice(own.start - window.start, own.stop - window.start)
+        overlay = salvage.overlay(tile)
+        for key, pieces in compute_shards(
+            self.recipe, layout, slots, keep, pixels, stacks, overlay
+        ):
+            path = drafts / array_of(key, self.recipe, layout).key(*key[1], self.index, *tile.index)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("wb") as file:
+                file.writelines(pieces)
+
+    def _pixels(self, tile: Tile) -> dict[str, np.ndarray]:
+        pixels = {name: self.store.pixels(name, tile) for name in self.grids}
+        if "lat" in pixels:
+            place = [pixels.pop("lat"), pixels.pop("lon")]
+        else:
+            located = self.inputs.ghi.grid.locate(tile.rows, tile.columns)
+            place = [self.store.layout.padded(values) for values in located]
+        return pixels | {"latitude": place[0], "longitude": place[1]}
+
+    def _each(self, work: Callable[[Any], None], items: Iterable[Any]) -> None:
+        pool = ThreadPoolExecutor(self.share.threads)
+        try:
+            list(pool.map(work, items))
+        finally:
+            pool.shutdown(cancel_futures=True)

@@ -1,0 +1,17 @@
+from pathlib import Path
+
+
+def demo(folder: Path = Path("demo"), /) -> None:
+    """Make a few days of synthetic satellite data, and run them as if they were real.
+
+    Parameters
+    ----------
+    folder
+        Where to put the data and the results.
+    """
+    from beamcube.demo.tour import tour
+
+    results = tour(folder)
+    print("All of this is synthetic: it shows the tool, not the weather.")
+    for title, path in results.items():
+        print(f"  {title + ':':<24}{path}")

@@ -1,0 +1,54 @@
+"""The `beamcube` command. Its modules import the library only once a command runs."""
+
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from cyclopts import App, Parameter
+
+from beamcube._version import __version__
+from beamcube.cli.console import complain, narrating
+from beamcube.errors import BeamcubeError
+
+# Each is a function of that name in the module of that name, and may return an exit code.
+_COMMANDS = [
+    "demo",
+    "inspect",
+    "run",
+    "status",
+    "models",
+]
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    app = App(
+        name="beamcube",
+        help="Direct normal and tilted irradiance from satellite grids of global irradiance.",
+        version=__version__,
+        help_format="plaintext",
+        default_parameter=Parameter(negative=()),
+        result_action="return_value",
+    )
+    for position, name in enumerate(_COMMANDS):
+        app.command(getattr(import_module(f"beamcube.cli.{name}"), name), sort_key=position)
+    usual = signal.signal(signal.SIGTERM, _terminate)
+    try:
+        with narrating():
+            return app(arguments) or 0
+    except BeamcubeError as error:
+        return complain(str(error), 1)
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        sys.stdout = None
+        return 0
+    except OSError as error:
+        return complain(f"{error.strerror or error}: {error.filename}. Check the path and disk.", 1)
+    finally:
+        signal.signal(signal.SIGTERM, usual)
+
+
+def _terminate(number: int, _: Any) -> None:
+    sys.exit(
+        complain("Terminated. What was finished is kept; run again for the rest.", 128 + number)
+    )

@@ -1,0 +1,35 @@
+from dataclasses import dataclass, fields
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from beamcube.batch.job import Job
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class _Flags(Job):
+    """The job, as far as its spelling on the command line differs."""
+
+    output: Annotated[str | None, Parameter(alias="-o")] = None
+    planes: Annotated[
+        tuple[str, ...], Parameter(name=["--plane", "--planes"], show_default=False)
+    ] = ()
+    variables: Annotated[tuple[str, ...], Parameter(show_default=False)] = ()
+    cluster: Annotated[Any, Parameter(parse=False)] = None
+
+
+def run(*inputs: str, flags: _Flags | None = None) -> None:
+    """Compute a cube of DNI and tilted irradiance from GHI files, or bring one up to date.
+
+    Parameters
+    ----------
+    inputs
+        Files, globs, folders or Zarr stores; or one TOML config, whose keys the flags override.
+    """
+    from beamcube.batch import runner
+
+    given = {field.name: getattr(flags, field.name, field.default) for field in fields(_Flags)}
+    runner.run(
+        inputs, **{f.name: given[f.name] for f in fields(_Flags) if given[f.name] != f.default}
+    )

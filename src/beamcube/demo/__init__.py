@@ -1,0 +1,1 @@
+"""Synthetic data, and a tour of the product on them."""

@@ -1,0 +1,25 @@
+"""The demo: synthetic files through the same code as real ones."""
+
+import logging
+from pathlib import Path
+
+from beamcube.batch.runner import run
+from beamcube.demo.slots import TITLE, write_slots
+from beamcube.errors import BeamcubeError
+
+_log = logging.getLogger(__name__)
+
+
+def tour(folder: Path) -> dict[str, Path]:
+    """Fill a folder with the demo's input and results, and say which is which."""
+    notice = folder / "SYNTHETIC.txt"
+    if folder.exists() and not notice.exists() and (folder.is_file() or any(folder.iterdir())):
+        raise BeamcubeError(f"{folder} holds something else. Give the demo a new or empty folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    notice.write_text(f"{TITLE}\n")
+    _log.info("Making three days of synthetic 15-minute slots over Iberia.")
+    write_slots(folder / "slots")
+    _log.info("Running them. The first run on a machine also compiles the models.")
+    planes = ["30/equator", "single-axis"]
+    cube = run(folder / "slots", folder / "cube.zarr", planes=planes, overwrite=True)
+    return {"Synthetic GHI files": folder / "slots", "The cube": cube}
