@@ -29,6 +29,9 @@ _HOMES = {
     "open_ghi": "cube.opening",
     "quality_control": "stations.quality",
     "read_station": "stations.reading",
+    "score": "validation.statistics",
+    "yield_error": "validation.plants",
+    "distort": "validation.plants",
 }
 _MODULES = ["separation", "transposition"]
 __all__ = [*_HOMES, *_MODULES]
