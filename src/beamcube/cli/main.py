@@ -18,7 +18,11 @@ _COMMANDS = [
     "inspect",
     "run",
     "status",
+    "fit",
     "models",
+    "extract",
+    "validate",
+    "compare",
 ]
 
 

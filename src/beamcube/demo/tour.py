@@ -22,4 +22,17 @@ def tour(folder: Path) -> dict[str, Path]:
     _log.info("Running them. The first run on a machine also compiles the models.")
     planes = ["30/equator", "single-axis"]
     cube = run(folder / "slots", folder / "cube.zarr", planes=planes, overwrite=True)
-    return {"Synthetic GHI files": folder / "slots", "The cube": cube}
+    # Only now, so that the run's workers do not inherit pandas and xarray.
+    from beamcube.demo.stations import write_stations
+    from beamcube.report.evaluation import REPORT, validate
+
+    _log.info("Checking the cube against synthetic ground stations.")
+    stations = write_stations(folder / "stations")
+    title = "Demo: a synthetic cube against synthetic stations"
+    validate(cube, stations, output=folder / "validation", title=title, overwrite=True)
+    return {
+        "Synthetic GHI files": folder / "slots",
+        "The cube": cube,
+        "Synthetic stations": stations,
+        "The report": folder / "validation" / REPORT,
+    }

@@ -94,7 +94,7 @@ def _over_dimensions(
         chunks = {name: -1 if name in dims else "auto" for name in modelled.dims}
         modelled = modelled.chunk(chunks)
         measured = measured.chunk(modelled.chunksizes)
-    sample = statistic(np.ones((1, 1)), np.ones((1, 1)))
+    sample = _over_last_axes(statistic, 1, np.ones((1, 1)), np.ones((1, 1)))
     extra = {f"{name}_axis": values.shape[1] for name, values in sample.items() if values.ndim > 1}
     results = xr.apply_ufunc(
         partial(_as_outputs, statistic, len(dims)),

@@ -1,0 +1,33 @@
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from beamcube.cli.scoring import Flags, show
+
+
+def compare(
+    *,
+    flags: Flags,
+    ghi: str = "ghi",
+    models: Annotated[
+        tuple[str, ...], Parameter(name=["--model", "--models"], show_default=False)
+    ] = (),
+    transposition: Annotated[tuple[str, ...], Parameter(show_default=False)] = (),
+    albedo: float = 0.2,
+) -> None:
+    """Rank the separation and transposition models at ground stations.
+
+    Parameters
+    ----------
+    ghi
+        The column that the models are given. With sat_ghi, estimates like sat_dni compete too.
+    models
+        A separation model or a model file. May be repeated. Default: all.
+    transposition
+        A transposition model, for measured planes. May be repeated. Default: all.
+    albedo
+        Of the ground in front of the planes.
+    """
+    from beamcube.report.evaluation import compare
+
+    show(compare, flags, ghi=ghi, models=models, transposition=transposition, albedo=albedo)

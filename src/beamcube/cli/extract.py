@@ -1,0 +1,75 @@
+from dataclasses import asdict
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from beamcube.sources.options import Reading
+from beamcube.validation.options import Method
+
+
+def extract(
+    *inputs: str,
+    sites: str,
+    output: Annotated[str, Parameter(alias="-o")],
+    method: Method = "nearest",
+    box: int = 3,
+    model: str | None = None,
+    planes: Annotated[
+        tuple[str, ...], Parameter(name=["--plane", "--planes"], show_default=False)
+    ] = (),
+    transposition: str = "perez",
+    albedo: float = 0.2,
+    variables: str = "",
+    overwrite: bool = False,
+    reading: Annotated[Reading | None, Parameter(name="*")] = None,
+) -> None:
+    """Write the series at some sites, from a cube or straight from GHI files.
+
+    Parameters
+    ----------
+    inputs
+        A cube; or GHI files, globs or folders, of which only the sites' pixels are computed.
+    sites
+        A list with id, latitude and longitude.
+    output
+        A file that ends in .csv, .csv.gz, .nc or .parquet.
+    method
+        The site's own pixel, bilinear interpolation, or the mean of a box.
+    box
+        The side of that box, in pixels.
+    model
+        Separation model. Default: what the cube holds, or for GHI files that of `run`.
+    planes
+        A plane to compute, as in `run`. May be repeated.
+    transposition
+        The model for those planes.
+    albedo
+        The albedo for those planes.
+    variables
+        Only these, such as ghi,dni.
+    overwrite
+        Replace the output if it exists.
+    """
+    from beamcube.validation.sites import extract
+
+    usual = asdict(Reading())
+    series = extract(
+        inputs[0] if len(inputs) == 1 else inputs,
+        sites,
+        method=method,
+        box=box,
+        model=model,
+        planes=planes,
+        transposition=transposition,
+        albedo=albedo,
+        variables=variables.replace(",", " ").split(),
+        output=output,
+        overwrite=overwrite,
+        **{
+            key: value for key, value in asdict(reading or Reading()).items() if value != usual[key]
+        },
+    )
+    sizes = series.sizes
+    print(
+        f"{output}: {', '.join(map(str, series))} at {sizes['site']} sites, {sizes['time']} slots."
+    )

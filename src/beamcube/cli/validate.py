@@ -1,0 +1,29 @@
+from beamcube.cli.scoring import Flags, show
+from beamcube.validation.options import Method
+
+
+def validate(
+    cube: str,
+    /,
+    *,
+    flags: Flags,
+    method: Method = "nearest",
+    box: int = 3,
+    window: str | None = None,
+) -> None:
+    """Score a cube's GHI, DNI, DHI and planes against ground stations.
+
+    Parameters
+    ----------
+    cube
+        The output of a run.
+    method
+        The station's own pixel, bilinear interpolation, or the mean of a box.
+    box
+        The side of that box, in pixels.
+    window
+        How long to average around each observation, such as 30min. Default: the cube's step.
+    """
+    from beamcube.report.evaluation import validate
+
+    show(validate, flags, cube=cube, method=method, box=box, window=window)

@@ -1,0 +1,154 @@
+"""A study as one self-contained page."""
+
+from itertools import cycle
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from beamcube._version import __version__
+from beamcube.report import figures, wording
+from beamcube.report.figures import COLOURS, Series, drawn
+from beamcube.report.locator import station_map
+from beamcube.report.verdict import Verdict
+from beamcube.validation.pairing import orientation
+from beamcube.validation.study import PLANT, Study
+
+_TITLES = {False: "Validation against ground stations", True: "Comparison of irradiance models"}
+_PANELS = 4
+_LONGEST_LABEL = 24
+
+
+def render(study: Study, verdict: Verdict, title: str | None) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("beamcube.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        name: getattr(wording, name) for name in ("number", "signed", "counted")
+    }
+    main = study.contests[0]
+    stations = _stations(study)
+    series = _leaders(study, main) if verdict.of_models else _variables(study)
+    powering = [one for one in series if one.pairs.contest != "dhi"] or series
+    return environment.get_template("report.html").render(
+        title=title or _TITLES[verdict.of_models],
+        study=study,
+        verdict=verdict,
+        version=__version__,
+        words=wording,
+        plant=PLANT,
+        main=main,
+        first=min(row["first"] for row in stations),
+        last=max(row["last"] for row in stations),
+        stations=stations,
+        rankings={name: _records(study.ranking, name) for name in study.contests},
+        results={name: _results(study, name) for name in study.contests},
+        planes=[_planes(study, name, verdict) for name in study.contests if name.startswith("gti")],
+        tests=_tests(study),
+        map=drawn(station_map, [row["station"] for row in stations]),
+        scatter=drawn(figures.scatter, series),
+        distributions=drawn(figures.distributions, series),
+        conditions=drawn(figures.errors_by, series, ["elevation", "clearness"]),
+        yields=drawn(figures.yields, powering),
+    )
+
+
+def _records(table: pd.DataFrame, variable: str) -> list[dict[Any, Any]]:
+    return table[table.variable == variable].to_dict("records")
+
+
+def _series(study: Study, contest: str, models: list[str]) -> list[Series]:
+    pairs = study.pooled(contest, models)
+    trained = {model for _, model in study.trained}
+    return [
+        Series(_short(model) + "*" * (model in trained), pairs, model, colour)
+        for model, colour in zip(models, cycle(COLOURS))
+    ]
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= _LONGEST_LABEL else f"…{name[1 - _LONGEST_LABEL :]}"
+
+
+def _leaders(study: Study, contest: str) -> list[Series]:
+    """The best models, and beside them a ready-made estimate, which readers will look for."""
+    ranking = study.ranking[study.ranking.variable == contest]
+    everywhere = ranking[ranking.stations == ranking.stations.max()]
+    models = list((everywhere.dropna(subset="rank") if ranking["rank"].any() else everywhere).model)
+    ready_made = [model for model in models[_PANELS:] if model.endswith(f"_{contest}")][:1]
+    return _series(study, contest, models[: _PANELS - len(ready_made)] + ready_made)
+
+
+def _variables(study: Study) -> list[Series]:
+    rows = study.ranking[["variable", "model"]].to_numpy()
+    return [
+        Series(wording.LABELS[variable], study.pooled(variable, [model]), model, colour)
+        for (variable, model), colour in zip(rows, cycle(COLOURS))
+    ]
+
+
+def _stations(study: Study) -> list[dict[str, Any]]:
+    rows = []
+    for id, station in study.stations.items():
+        if pairs := [p for p in study.pairs if p.station == id]:
+            kinds = dict.fromkeys(wording.LABELS[p.contest] for p in pairs)
+            rows.append(
+                {
+                    "station": station,
+                    "first": min(p.period[0] for p in pairs).astype("datetime64[D]"),
+                    "last": max(p.period[1] for p in pairs).astype("datetime64[D]"),
+                    "scored": ", ".join(kinds),
+                    "distance": study.distances.get(id, np.nan),
+                    "kept": 100 * study.quality[id].kept if id in study.quality else np.nan,
+                }
+            )
+    return rows
+
+
+def _results(study: Study, contest: str) -> list[dict[str, Any]]:
+    """At each station, the scores of the overall leader and of the station's own best model."""
+    ranking = study.ranking[study.ranking.variable == contest]
+    fair = ranking.dropna(subset="rank").model if ranking["rank"].any() else ranking.model
+    rows = study.by_station[study.by_station.variable == contest]
+    contenders = rows[rows.model.isin(fair)]
+    best = contenders.loc[contenders.groupby("station").rmse.idxmin()].set_index("station")
+    return [
+        row | {"name": study.stations[row["station"]].name, "best": best.loc[row["station"]]}
+        for row in rows[rows.model == ranking.model.iloc[0]].to_dict("records")
+    ]
+
+
+def _planes(study: Study, contest: str, verdict: Verdict) -> dict[str, Any]:
+    models = list(study.ranking.model[study.ranking.variable == contest])
+    scores = study.scores.set_index(["station", "variable", "model"]).sort_index()
+    rows = [
+        {
+            "name": study.stations[pairs.station].name,
+            "angles": orientation(pairs.variable),
+            "scores": scores.loc[pairs.station, pairs.variable].loc[models].to_dict("records"),
+        }
+        for pairs in study.pairs
+        if pairs.contest == contest
+    ]
+    series = _series(study, contest, models) if verdict.of_models else _variables(study)[-1:]
+    figure = drawn(figures.errors_by, series, ["clearness", "incidence"])
+    return {"contest": contest, "models": models, "rows": rows, "figure": figure}
+
+
+def _tests(study: Study) -> list[dict[Any, Any]]:
+    """Each test of quality over all stations, with the station where most failed it."""
+    if not study.quality:
+        return []
+    counts = pd.concat({id: quality.counts for id, quality in study.quality.items()})
+    counts["description"] = counts.description.str.replace(r"^gti_\S+", "Tilted", regex=True)
+    counts = counts.rename_axis(["station", "test"]).groupby(["description", "station"], sort=False)
+    by_test = counts[["tested", "failed"]].sum().groupby("description", sort=False)
+    table = by_test.sum()
+    table["worst"] = [study.stations[id].name for _, id in by_test["failed"].idxmax()]
+    table = table[table.tested > 0].sort_values("failed", ascending=False, kind="stable")
+    return table.reset_index().to_dict("records")

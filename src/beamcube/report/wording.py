@@ -1,0 +1,48 @@
+"""Numbers and names as a reader expects them."""
+
+import math
+from collections.abc import Iterable
+
+from beamcube.cube.blocks import DEFAULT_SEPARATION
+
+WATTS = "W/m²"
+LABELS = {"dni": "DNI", "ghi": "GHI", "dhi": "DHI", "gti": "GTI", "gti_from_ghi": "GTI"}
+INPUTS = {
+    "gti": "from measured components",
+    "gti_from_ghi": f"from GHI alone, separated by {DEFAULT_SEPARATION}",
+}
+STEPS = {
+    "native": "at the native step",
+    "hour": "as hourly means",
+    "day": "as daily means",
+    "month": "as monthly means",
+}
+
+
+def number(value: float, digits: int = 0) -> str:
+    if value is None or not math.isfinite(value):
+        return "–"
+    return f"{value:z,.{digits}f}".replace("-", "−")
+
+
+def signed(value: float, digits: int = 0) -> str:
+    return ("+" if round(value, digits) > 0 else "") + number(value, digits)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,}\xa0{noun}{'' if count == 1 else 's'}"
+
+
+def listed(words: Iterable[str]) -> str:
+    *most, last = words
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def off_by(percent: float) -> str:
+    if abs(percent) < 0.05:
+        return "within 0.1\xa0% of the measured"
+    return f"{number(abs(percent), 1)}\xa0% too {'high' if percent > 0 else 'low'}"
+
+
+def watts(value: float) -> str:
+    return f"{number(value, 1)}\xa0{WATTS}"

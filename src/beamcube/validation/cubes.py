@@ -1,0 +1,172 @@
+"""A cube against ground stations."""
+
+import json
+import logging
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from beamcube.cube.conventions import timing_of
+from beamcube.cube.extraction import open_unchunked, read_pixels
+from beamcube.errors import BeamcubeError
+from beamcube.physics.planes import Fixed, parse_planes
+from beamcube.physics.separation import SEPARATION
+from beamcube.sources.options import format_duration, parse_duration
+from beamcube.stations.columns import COMPONENTS
+from beamcube.stations.lists import read_stations
+from beamcube.stations.station import Station
+from beamcube.validation.options import Rules
+from beamcube.validation.pairing import Pairs, Sampler, orientation, window_means
+from beamcube.validation.sites import between, blend, describe_method, place
+from beamcube.validation.study import Study, has_learnt_from
+
+log = logging.getLogger(__name__)
+
+_SAME_ANGLE = 0.5  # Degrees.
+
+
+def study_cube(
+    source: Any, listing: Any, method: str, box: int, window: str | None, rules: Rules
+) -> Study:
+    cube = _opened(source)
+    interval = timing_of(cube).interval
+    seconds = parse_duration(window) if window else interval
+    stations = {station.id: station for station in read_stations(listing)}
+    study = Study(rules, setup=_setup(cube, method, box, seconds))
+    series = _series(study, cube, list(stations.values()), method, box)
+    for id in series["site"].values:
+        log.info("Scoring station %s", id)
+        station, here = study.admit(stations[id]), series.sel(site=id)
+        study.distances[id] = float(here["distance"])
+        found = _pairs(study, station, here, seconds)
+        study.add(station, found, "none of its measurements coincides with a value of the cube")
+    study.require_pairs()
+    return study
+
+
+def _opened(source: Any) -> xr.Dataset:
+    cube = open_unchunked(source)
+    if cube is None:
+        name = source if not isinstance(source, xr.DataArray) else "A DataArray"
+        raise BeamcubeError(
+            f"{name} is not a cube. Give the output of `beamcube run`, or a Dataset."
+        )
+    scored = [name for name in (*COMPONENTS, "gti") if name in cube]
+    if not scored:
+        raise BeamcubeError(f"The cube has none of ghi, dni, dhi and gti, only {list(cube)}.")
+    return cube.drop_vars([n for n, values in cube.items() if values.ndim and n not in scored])
+
+
+def _series(
+    study: Study, cube: xr.Dataset, stations: list[Station], method: str, box: int
+) -> xr.Dataset:
+    """The cube at the stations, for as long as any of them measured."""
+    rows = [(s.id, s.name, s.latitude, s.longitude) for s in stations]
+    sites = pd.DataFrame(rows, columns=["id", "name", "latitude", "longitude"]).set_index("id")
+    stencils, outside = place(cube, sites, method, box)
+    study.doubts += outside
+    if not any(orientation(name) for station in stations for name in station.data):
+        cube = cube.drop_dims("plane", errors="ignore")
+    margin, (start, end) = np.timedelta64(1, "D"), map(np.datetime64, study.rules.period())
+    first = max(start, min(s.middles[0] for s in stations).astype("datetime64[s]")) - margin
+    last = min(end, max(s.middles[-1] for s in stations).astype("datetime64[s]")) + margin
+    pixels = read_pixels(between(cube, first, last), stencils)
+    return blend(pixels, stencils, sites).sortby("time")
+
+
+def _pairs(study: Study, station: Station, here: xr.Dataset, window: int) -> list[Pairs | None]:
+    seen, interval = here["observation_time"].values, timing_of(here).interval
+    modelled = _counterparts(study, station, here)
+    measured = {name: station.data[name].to_numpy() for name in modelled}
+    if "ghi" in here:
+        modelled.setdefault("ghi", here["ghi"].values)
+
+    # A station that is coarser than the cube has the cube averaged over its own intervals.
+    own, moments = station.timing.interval, station.middles
+    coarser = station.timing.averaged > max(interval, window)
+    if coarser:
+        study.remarks["The cube is averaged to the station's longer step"].append(station.id)
+    step, centres, span = (own, moments, own) if coarser else (interval, seen, window)
+
+    def means(values: np.ndarray, middles: np.ndarray, length: int) -> np.ndarray:
+        return window_means(values, middles, length, centres, span, study.rules.coverage)
+
+    measured = {name: means(values, moments, own) for name, values in measured.items()}
+    if coarser or window > interval:
+        modelled = {name: means(values, seen, interval) for name, values in modelled.items()}
+    ghi = modelled.get("ghi", measured.get("ghi", np.full(len(centres), np.nan)))
+    sampler = Sampler(station, centres, step, ghi, study.rules)
+    found = []
+    for name, values in measured.items():
+        kind = name.partition("_")[0]
+        model = _model_of(kind, here.attrs)
+        found.append(sampler.pairs(name, kind, values, {model: modelled[name]}))
+        if kind != "ghi" and _learnt_from(station, here.attrs):
+            study.trained.add((station.id, model))
+    return found
+
+
+def _counterparts(study: Study, station: Station, here: xr.Dataset) -> dict[str, np.ndarray]:
+    """The cube's series for each of the station's columns that has one."""
+    found = {
+        name: here[name].values for name in COMPONENTS if name in here and name in station.data
+    }
+    planes = _fixed_planes(here, station.latitude)
+    for column in station.measured:
+        if angles := orientation(column):
+            name = next((name for name, other in planes.items() if _same(angles, other)), None)
+            if name is None:
+                remark = f"The cube lacks the measured plane {angles[0]:g}/{angles[1]:g}"
+                study.remarks[remark].append(station.id)
+            else:
+                found[column] = here["gti"].sel(plane=name).values
+    return found
+
+
+def _fixed_planes(cube: xr.Dataset, latitude: float) -> dict[str, tuple[float, float]]:
+    """The tilt and azimuth that the cube's fixed planes have at a latitude."""
+    listed = json.loads(cube.attrs.get("beamcube_settings", "{}")).get("planes", [])
+    specs = {plane["name"]: plane for plane in listed if "tilt" in plane}
+    rules = {"latitude": abs(latitude), "equator": 0.0 if latitude < 0 else 180.0}
+    planes = {}
+    for name in cube["plane"].values if "gti" in cube else ():
+        with suppress(BeamcubeError):  # A plane may have any name.
+            plane = Fixed(**specs[name]) if name in specs else parse_planes(name)[0]
+            if isinstance(plane, Fixed) and not plane.grids:
+                tilt, azimuth = (rules.get(a, a) for a in (plane.tilt, plane.azimuth))
+                planes[name] = tilt, azimuth
+    return planes
+
+
+def _same(one: tuple[float, float], other: tuple[float, float]) -> bool:
+    turn = abs((one[1] - other[1] + 180) % 360 - 180) if one[0] else 0
+    return max(abs(one[0] - other[0]), turn) <= _SAME_ANGLE
+
+
+def _model_of(variable: str, attrs: dict[str, Any]) -> str:
+    separation, transposition = attrs.get("separation_model"), attrs.get("transposition_model")
+    chain = {"ghi": ["source"], "gti": [separation, transposition]}.get(variable, [separation])
+    return "+".join(filter(None, chain)) or "cube"
+
+
+def _learnt_from(station: Station, attrs: dict[str, Any]) -> bool:
+    model = SEPARATION.get(str(attrs.get("separation_model")).partition(":")[0])
+    return model is not None and has_learnt_from(model, station)
+
+
+def _setup(cube: xr.Dataset, method: str, box: int, window: int) -> dict[str, str]:
+    timing = timing_of(cube)
+    kind = "means" if timing.averaged else "snapshots"
+    setup = {
+        "Source of GHI": cube.attrs.get("source"),
+        "Slots": f"{kind}, every {format_duration(timing.interval)}",
+        "Separation model": cube.attrs.get("separation_model"),
+        "Transposition model": cube.attrs.get("transposition_model"),
+        "Value at a station": describe_method(method, box),
+        "Pairing": f"the ground's mean over {format_duration(window)}, centred on the moment at "
+        "which the satellite saw the pixel",
+    }
+    return {key: text for key, text in setup.items() if text}

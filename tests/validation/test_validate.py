@@ -1,0 +1,144 @@
+import numpy as np
+import pandas as pd
+import pvlib
+import pytest
+from sites import cube, minutes, station_list, weather
+
+import beamcube as bc
+from beamcube.validation.pairing import window_means
+
+SLOTS = pd.date_range("2024-06-01", periods=4 * 96, freq="15min")
+DELAY = pd.Timedelta(seconds=690)  # So a window of 15 minutes starts 4 minutes after the stamp.
+
+
+@pytest.fixture(scope="module")
+def ground():
+    return minutes()
+
+
+@pytest.fixture(scope="module")
+def perfect(ground):
+    """A cube that holds what the ground's window around each observation averages to."""
+    means = ground.shift(-4).resample("15min").mean()
+    return cube(means, SLOTS, scan_delay=DELAY.total_seconds())
+
+
+def dni_of(result, station="a"):
+    return result.scores.set_index(["station", "variable"]).loc[station, "dni"]
+
+
+def daytime(moments):
+    return pvlib.solarposition.get_solarposition(moments, 45, 5)["zenith"].to_numpy() < 85
+
+
+def test_window_means_weigh_by_overlap_and_need_coverage():
+    start, minute = np.datetime64("2024-01-01T00:00", "s"), np.timedelta64(60, "s")
+    values, middles = np.array([10, 20, np.nan, 40.0]), start + np.arange(5, 40, 10) * minute
+    centres = start + np.array([-30, 0, 5, 12, 17, 19, 35, 90]) * minute
+    means = window_means(values, middles, 600, centres, 600, 0.8)
+    np.testing.assert_allclose(means, [np.nan, np.nan, 10, 17, 20, np.nan, 40, np.nan])
+
+
+def test_the_ground_is_averaged_around_the_moment_of_observation(ground, perfect, tmp_path):
+    stations = station_list(tmp_path, {"a": ground})
+    result = bc.validate(perfect, stations)
+    assert list(result.scores["variable"]) == ["ghi", "dni", "dhi"]
+    assert result.scores["rmse"].max() < 0.001
+    assert dni_of(result)["n"] == daytime(SLOTS + DELAY).sum()
+    assert dni_of(bc.validate(perfect.drop_vars("scan_delay"), stations))["rmse"] > 50
+    assert dni_of(bc.validate(perfect, stations, max_zenith=180))["n"] == len(SLOTS) - 1
+
+
+@pytest.mark.filterwarnings("ignore:.*fails quality control")
+def test_labels_do_not_change_scores_but_an_undeclared_hour_is_named(ground, perfect, tmp_path):
+    means = ground.resample("10min").mean()
+    series = {"start": means, "end": means.shift(freq="10min"), "late": means.shift(freq="1h")}
+    stations = station_list(tmp_path, series, label=["start", "end", "start"])
+    for qc in True, False:
+        with pytest.warns(bc.BeamcubeWarning, match=r"'late'.* 60 minutes \(1 h\) ahead") as caught:
+            result = bc.validate(perfect, stations, qc=qc)
+        pd.testing.assert_series_equal(
+            *(dni_of(result, id) for id in ("start", "end")), check_names=False
+        )
+        assert all("'late'" in str(warning.message) for warning in caught)
+        assert any("60 minutes" in note for note in result.notes)
+
+
+def test_a_window_with_too_little_data_is_not_scored(ground, perfect, tmp_path):
+    gappy = ground.drop(ground["2024-06-02 12:04":"2024-06-02 12:07"].index)  # 4 of 15 minutes.
+    stations = station_list(tmp_path, {"a": gappy})
+    counts = [dni_of(bc.validate(perfect, stations, coverage=share))["n"] for share in (0.7, 0.8)]
+    assert counts[0] - counts[1] == 1
+
+
+@pytest.mark.parametrize(("step", "unit"), [("hour", "h"), ("day", "D")])
+def test_longer_steps_score_means_of_the_daytime_pairs(ground, perfect, tmp_path, step, unit):
+    noise = np.random.default_rng(5).normal(20, 80, len(SLOTS))
+    noisy = perfect.assign(dni=perfect["dni"] + noise[:, None, None])
+    result = bc.validate(noisy, station_list(tmp_path, {"a": ground}), step=step)
+    errors = pd.Series(noise, SLOTS + DELAY)[daytime(SLOTS + DELAY)].resample(unit).mean().dropna()
+    assert dni_of(result)["n"] == len(errors)
+    assert dni_of(result)["rmse"] == pytest.approx(np.sqrt((errors**2).mean()), rel=1e-5)
+
+
+def test_days_and_months_that_are_cut_short_do_not_count(ground, perfect, tmp_path):
+    stations = station_list(tmp_path, {"a": ground})
+    assert dni_of(bc.validate(perfect.isel(time=slice(44, None)), stations, step="day"))["n"] == 3
+    assert dni_of(bc.validate(perfect, stations, step="day", end="2024-06-02"))["n"] == 2
+    with (
+        pytest.warns(bc.BeamcubeWarning),
+        pytest.raises(bc.BeamcubeError, match="nothing to score"),
+    ):
+        bc.validate(perfect, stations, step="month")
+
+
+def test_the_cube_is_averaged_to_a_coarser_station(ground, tmp_path):
+    means = bc.with_timing(cube(ground.resample("15min").mean(), SLOTS), label="start")
+    result = bc.validate(means, station_list(tmp_path, {"a": ground.resample("h").mean()}))
+    assert dni_of(result)["rmse"] < 0.001
+    assert dni_of(result)["n"] == daytime(SLOTS[2::4]).sum()
+
+
+def test_planes_are_matched_by_their_angles(ground, tmp_path):
+    sky = cube(weather(SLOTS), SLOTS)
+    tilted = bc.transpose(sky, ["single-axis", "30/90", "latitude/equator"], "isotropic")
+    sun = pvlib.solarposition.get_solarposition(ground.index + pd.Timedelta("30s"), 45, 5)
+    angles = sun["zenith"].to_numpy(), sun["azimuth"].to_numpy()
+    gti = pvlib.irradiance.get_total_irradiance(45, 180, *angles, **ground, albedo=0.2)
+    measured = ground.assign(gti_45_180=gti["poa_global"], gti_90_0=ground["dhi"])
+    result = bc.validate(tilted, station_list(tmp_path, {"a": measured}))
+    assert result.scores[["variable", "model"]].values.tolist() == [["gti_45_180", "isotropic"]]
+    assert result.scores["nrmse"][0] < 2
+    assert result.notes == ["The cube lacks the measured plane 90/0: a."]
+
+
+def test_stations_that_cannot_be_scored_are_named(ground, perfect, tmp_path):
+    series = {"a": ground, "far": minutes(latitude=60), "old": minutes("2023-06-01", 2)}
+    with pytest.warns(bc.BeamcubeWarning):
+        result = bc.validate(perfect, station_list(tmp_path, series, latitude=[45, 60, 45]))
+    assert set(result.scores["station"]) == {"a"}
+    assert "'far' is outside the grid, 1,658 km" in result.notes[0]
+    assert "'old' is left out" in result.notes[1]
+
+
+def test_quality_control_keeps_faults_out_of_the_scores(ground, perfect, tmp_path):
+    faulty = ground.copy()
+    faulty.loc["2024-06-02 10:04":"2024-06-02 11:03", "dni"] = 2000
+    stations = station_list(tmp_path, {"a": faulty})
+    assert dni_of(bc.validate(perfect, stations))["rmse"] < 0.001
+    assert dni_of(bc.validate(perfect, stations, qc=False))["rmse"] > 100
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"step": "daily"}, "Unknown step"),
+        ({"coverage": 80}, "at most 1"),
+        ({"max_zenit": 80}, "Did you mean 'max_zenith'"),
+        ({"window": "soon"}, "not a duration"),
+        ({"cube": "nowhere.zarr"}, "nowhere.zarr"),
+    ],
+)
+def test_bad_options_are_refused(perfect, options, message):
+    with pytest.raises(bc.BeamcubeError, match=message):
+        bc.validate(**{"cube": perfect, "stations": "unread.csv"} | options)
