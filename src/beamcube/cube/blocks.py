@@ -6,12 +6,13 @@ from os import PathLike
 import numpy as np
 
 from beamcube.errors import BeamcubeError
+from beamcube.physics import model_files
 from beamcube.physics.engine import Recipe
 from beamcube.physics.model import Model
-from beamcube.physics.separation import SEPARATION
+from beamcube.physics.separation import SEPARATION, fitted
 from beamcube.sources import climatology
 
-DEFAULT_SEPARATION = "dirint"
+DEFAULT_SEPARATION = "learned_satellite"
 
 _PLAUSIBLE = {
     "latitude": (-90, 90, "degrees north"),
@@ -23,7 +24,9 @@ _PLAUSIBLE = {
 
 
 def separation_model(spec: str | PathLike[str] | Model) -> Model:
-    """The model for a name, `name:variant`, or a fitted model."""
+    """The model for a name, `name:variant`, a model file, or a fitted model."""
+    if not isinstance(spec, Model) and model_files.is_model_file(spec):
+        return model_files.read(spec, fitted.assemble)
     return spec if isinstance(spec, Model) else SEPARATION.find(str(spec))
 
 

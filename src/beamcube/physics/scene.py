@@ -9,10 +9,11 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from beamcube.physics import atmosphere, neighbours, rules
+from beamcube.physics import atmosphere, neighbours, rules, surroundings
 from beamcube.physics.compiler import formula, over_cells, single
-from beamcube.physics.elementary import DEGREE, NAN, at_least, at_most, cofunction, cos, exp
+from beamcube.physics.elementary import DEGREE, NAN, at_least, at_most, cofunction, cos, exp, log
 from beamcube.physics.sun import SOLAR_CONSTANT, Direction, Slots, direction
+from beamcube.physics.surroundings import Surroundings
 
 # Beyond this step, in seconds, the next slot says little about the present sky.
 _LONGEST_NEIGHBOURLY_STEP = 5400
@@ -228,12 +229,40 @@ class Scene:
         pole = self.slots.direction[:, 2:]
         return over_cells(_zenith_at, self.solar_time_hour, pole, *self.frames[:2])
 
+    # What the learned models see
+
+    @predictor
+    def clarity(self) -> np.ndarray:
+        return self.apply(surroundings.clarity, "kt", "airmass")
+
+    @predictor
+    def log_airmass(self) -> np.ndarray:
+        return self.apply(log, "airmass")
+
+    @predictor
+    def spacing(self) -> np.ndarray:
+        return self.spread(surroundings.coarseness(self.slots.timing.interval))
+
+    @predictor
+    def averaging(self) -> np.ndarray:
+        return self.spread(surroundings.coarseness(self.slots.timing.averaged))
+
+    @predictor
+    def _surroundings(self) -> Surroundings:
+        return surroundings.survey(self.clarity, self.cos_zenith, self.slots.timing.interval)
+
+    def __getattr__(self, name: str) -> np.ndarray:
+        if name not in Surroundings._fields:
+            raise AttributeError(f"A scene has no predictor {name!r}.")
+        return getattr(self._surroundings, name)
+
 
 _CLEAR_AIR = "cos_zenith", "dni_extra", "airmass", "turbidity", "altitude"
 
 CONTEXT = {
     **dict.fromkeys(["kt_neighbours", "variability", "delta_kt_prime", "delta_kt_prime_clear"], 1),
     **dict.fromkeys(["kt_hour", "kt_clear_hour"], 3600),
+    **dict.fromkeys(Surroundings._fields, surroundings.REACH),
     "kt_day": 86400,
 }
 """How many seconds a predictor looks to either side. One second reaches the next slot."""
@@ -244,6 +273,7 @@ CLEAR_SKY = frozenset(
 """The predictors that need turbidity."""
 
 ALTITUDE = CLEAR_SKY | {"altitude", "airmass", "airmass_disc", "relative_pressure"}
+ALTITUDE |= {"clarity", "log_airmass", *Surroundings._fields}
 """The predictors that need altitude."""
 
 

@@ -1,0 +1,121 @@
+"""`fit`: from a list of stations to a model, with scores on data that it has not seen."""
+
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from os import PathLike
+from typing import Any, Literal, TypeVar
+
+from beamcube.errors import BeamcubeError, BeamcubeWarning, unknown
+from beamcube.fitting.daily import Days, checked_hours, fit_daily
+from beamcube.fitting.objective import KSI_SHARES
+from beamcube.fitting.separation import METHODS, fit_separation
+from beamcube.fitting.series import Series
+from beamcube.physics import model_files
+from beamcube.stations.lists import Listing, read_stations
+from beamcube.stations.quality import check
+from beamcube.stations.station import Station
+
+_STEPS = "native", "hour"
+_LEAST_DAYS = 7  # At any one station.
+
+Prepared = TypeVar("Prepared", Series, Days)
+
+
+def fit(
+    stations: Listing | Iterable[Station],
+    model: str,
+    *,
+    ghi: str = "ghi",
+    output: str | PathLike[str] | None = None,
+    objective: Literal["balanced", "least_squares"] = "balanced",
+    step: Literal["native", "hour"] = "native",
+    hours: Sequence[float] | None = None,
+    overwrite: bool = False,
+) -> Any:
+    """Fit a model to ground stations, and score it on stations or weeks left out of training.
+
+    Parameters
+    ----------
+    stations
+        A station list. Measurements that fail quality control are left out.
+    model
+        A published separation model with coefficients, such as "erbs" or "brl"; "cluster_kernel",
+        "learned_satellite" or "learned_ground"; or the daily model "ramirez".
+    ghi
+        The column that the model is given, such as satellite GHI at the station.
+    output
+        A model file to write, ending in .json.
+    objective
+        "balanced" minimises RMSE plus half of KSI; "least_squares", RMSE alone.
+    step
+        "hour" fits to hourly means.
+    hours
+        For "ramirez": when the hours that it is given begin, in solar time. By default 10, 12, 13.
+
+    Returns
+    -------
+    A model for `separate` and `run`, or a method for `aggregate`. It prints its scores, holds them
+    in `scores`, and has `save(path)`.
+    """
+    model = str(model).lower()
+    for kind, choice, known in (
+        ("model to fit", model, [*METHODS, "ramirez"]),
+        ("objective", objective, list(KSI_SHARES)),
+        ("step", step, list(_STEPS)),
+    ):
+        if choice not in known:
+            raise unknown(kind, choice, known)
+    if hours is not None and model != "ramirez":
+        raise BeamcubeError(f"hours are for the daily model ramirez, not {model}. Leave them out.")
+    if output is not None:
+        model_files.writable(output, overwrite)
+    listed = read_stations(stations, keep=[ghi] * (ghi != "ghi"))
+    fitted: Any
+    if model == "ramirez":
+        hours = checked_hours(hours)
+        days = _usable(listed, partial(Days.of, ghi=ghi, hours=hours))
+        fitted = fit_daily(days, hours, KSI_SHARES[objective])
+        target = f"daily GHI in Wh m-2 from {ghi} in the hours from {', '.join(map(str, hours))}"
+    else:
+        series = _usable(listed, partial(_series, ghi=ghi, step=step))
+        fitted = fit_separation(series, METHODS[model], KSI_SHARES[objective])
+        target = f"{'hourly ' * (step == 'hour')}DNI in W m-2 from {ghi}"
+    facts = {"model": model, "target": target, "objective": objective}
+    fitted = replace(fitted, training=facts | fitted.training)
+    if output is not None:
+        fitted.save(output, overwrite=overwrite)
+    return fitted
+
+
+def _usable(stations: list[Station], prepare: Callable[[Station, int], Prepared]) -> list[Prepared]:
+    """`prepare(station, number)` for each station that has enough data after quality control."""
+    usable: list[Prepared] = []
+    refusals = []
+    for station in stations:
+        try:
+            if station.timing.interval > 3600:
+                raise BeamcubeError("its step is longer than an hour")
+            prepared = prepare(check(station).cleaned, len(usable))
+            if prepared.days < _LEAST_DAYS:
+                raise BeamcubeError(
+                    f"it has {prepared.days} usable days, not {_LEAST_DAYS} or more"
+                )
+            usable.append(prepared)
+        except BeamcubeError as reason:
+            refusals.append(f"Station {station.id!r} is left out: {str(reason).rstrip('.')}.")
+    if not usable:
+        raise BeamcubeError(f"There is too little to fit to. {' '.join(refusals[:3])}")
+    for refusal in refusals:
+        warnings.warn(refusal, BeamcubeWarning, stacklevel=3)
+    return usable
+
+
+def _series(station: Station, number: int, ghi: str, step: str) -> Series:
+    series, interval = Series.of(station, ghi, number), station.timing.interval
+    if step == "native" or interval == 3600:
+        return series
+    if 3600 % interval:
+        raise BeamcubeError(f"its steps of {interval} s do not make up hours")
+    return series.averaged(3600)

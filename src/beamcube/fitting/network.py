@@ -1,0 +1,119 @@
+"""Trains the learned models' network, on stations seen at several steps and through gaps."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from beamcube.fitting.objective import cost
+from beamcube.fitting.series import Samples, Series
+from beamcube.physics.separation.fitted import REGRESSORS, Fitted, assemble
+
+_BATCH = 1024
+_COARSER = 1800, 3600
+_NATIVE_SHARE = 0.6
+
+Layers = list[np.ndarray]  # Each is (1 + inputs, units), with the biases first.
+
+
+@dataclass(frozen=True)
+class Network:
+    hidden: tuple[int, ...]
+    gain_error: float
+    """The spread of a random daily gain on the input, so that no calibration is relied upon."""
+    decay: float
+    steps: int = 6000
+
+    def samples(self, series: Series, random: np.random.Generator) -> Samples:
+        parts = []
+        for view, share in _at_several_steps(series):
+            days = (view.stamps - view.stamps[0]) // np.timedelta64(1, "D")
+            for present, portion in _gaps(view, random):
+                gain = random.normal(1, self.gain_error, days[-1] + 1)[days]
+                ghi = np.where(present, view.ghi * gain, np.nan)
+                parts.append(view.samples(REGRESSORS["network"].inputs, share * portion, ghi))
+        return Samples.joined(parts)
+
+    def train(self, samples: Samples, ksi_share: float, random: np.random.Generator) -> Fitted:
+        mean, spread = samples.predictors.mean(axis=0), samples.predictors.std(axis=0)
+        scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-3)
+        table = np.column_stack(
+            [(samples.predictors - mean) * scale, samples.ceiling, samples.measured]
+        )
+        sizes = len(mean), *self.hidden, 1
+        layers = [
+            random.normal(0, inputs**-0.5, (1 + inputs, units)).astype(np.float32)
+            for inputs, units in pairwise(sizes)
+        ]
+        optimisers = [_Adam(layer, self.steps, self.decay) for layer in layers]
+        for rows in _batches(samples.weight, self.steps, random):
+            gradients = _gradients(layers, table.take(rows, axis=0), ksi_share)
+            for optimiser, gradient in zip(optimisers, gradients, strict=True):
+                optimiser.step(gradient)
+        layers[0][1:] *= scale[:, None]  # From here on the network takes unscaled predictors.
+        layers[0][0] -= mean @ layers[0][1:]
+        return assemble("network", self.hidden, np.concatenate([w.T.ravel() for w in layers]))
+
+
+def _at_several_steps(series: Series) -> Iterator[tuple[Series, float]]:
+    own = series.timing.interval
+    coarser = [step for step in _COARSER if step > own and step % own == 0]
+    yield series, _NATIVE_SHARE if coarser else 1 - _NATIVE_SHARE
+    for step in coarser:
+        for view in series.sampled(step), series.averaged(step):
+            yield view, (1 - _NATIVE_SHARE) / (2 * len(coarser))
+
+
+def _gaps(series: Series, random: np.random.Generator) -> Iterator[tuple[np.ndarray, float]]:
+    """Which slots are present, and the share of training that is done with such gaps."""
+    count = len(series.stamps)
+    yield np.ones(count, bool), 0.8
+    yield random.random(count) > 0.3, 0.06
+    switches = random.random(count) < series.timing.interval / (3 * 3600)
+    yield switches.cumsum() % 2 == 0, 0.09  # Outages: their edges are like the end of a live feed.
+    yield random.random(count) < series.timing.interval / (4 * 3600), 0.05  # Lone slots.
+
+
+def _batches(weights: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
+    """Rows, each as often as its weight asks, shuffled."""
+    edges = weights.cumsum(dtype=float)
+    quotas = np.diff(np.rint(edges * (count * _BATCH / edges[-1])), prepend=0).astype(np.int64)
+    rows = np.repeat(np.arange(len(weights), dtype=np.int32), quotas)
+    random.shuffle(rows)
+    return rows.reshape(count, _BATCH)
+
+
+def _gradients(layers: Layers, batch: np.ndarray, ksi_share: float) -> Layers:
+    signals, slopes = [batch[:, :-2]], []
+    for layer in layers[:-1]:
+        sums = signals[-1] @ layer[1:] + layer[0]
+        shrink = 1 / (1 + abs(sums))
+        signals.append(sums * shrink)
+        slopes.append(shrink * shrink)
+    beam = 0.5 + 0.5 * np.tanh(0.5 * (signals[-1] @ layers[-1][1:, 0] + layers[-1][0]))
+    dni = beam * batch[:, -2]
+    back = (cost(dni, batch[:, -1], ksi_share)[1] * dni * (1 - beam))[:, None]
+    gradients, ones = [], np.ones(len(batch), np.float32)
+    for layer in reversed(layers):
+        gradients.append(np.vstack([ones @ back, signals.pop().T @ back]))
+        if slopes:
+            back = np.dot(back, layer[1:].T) * slopes.pop()
+    return gradients[::-1]
+
+
+class _Adam:
+    """Adam with decoupled weight decay, and a rate that falls to zero. Updates in place."""
+
+    def __init__(self, weights: np.ndarray, steps: int, decay: float) -> None:
+        self.weights, self.steps, self.decay, self.taken = weights, steps, decay, 0
+        self.mean, self.square = np.zeros_like(weights), np.zeros_like(weights)
+
+    def step(self, gradient: np.ndarray) -> None:
+        self.taken += 1
+        self.mean += 0.1 * (gradient - self.mean)
+        self.square += 0.01 * (gradient * gradient - self.square)
+        rate = 0.02 * min(self.taken / 200, 1) * (1 - self.taken / self.steps)
+        self.weights -= rate * (
+            self.mean / np.sqrt(self.square + 1e-12) + self.decay * self.weights
+        )

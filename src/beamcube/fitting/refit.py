@@ -1,0 +1,72 @@
+"""New coefficients for a published formula."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import null_space
+
+from beamcube.fitting.objective import descend, thinned, whitening
+from beamcube.fitting.series import Samples, Series
+from beamcube.physics.compiler import over_cells
+from beamcube.physics.separation.fitted import Fitted, assemble, refittable
+
+_NUDGE = 0.3  # W m-2. Far above the noise of single precision, far below any curvature.
+
+
+def _powers(kt: float, count: int, sign: int = 1) -> list[float]:
+    return [sign * kt**power for power in range(count)]
+
+
+def _three_pieces(low: float, high: float, middle: int) -> list[list[float]]:
+    """A line, a polynomial of `middle` terms and a constant."""
+    return [
+        [*_powers(low, 2), *_powers(low, middle, -1), 0],
+        [0, 0, *_powers(high, middle), -1],
+    ]
+
+
+# Each row, times the coefficients, is the jump at a break between two pieces.
+_JUMPS: dict[str, list[list[float]]] = {
+    "orgill_hollands": _three_pieces(0.35, 0.75, 2),
+    "erbs": _three_pieces(0.22, 0.8, 5),
+    "reindl1": _three_pieces(0.3, 0.78, 2),
+    "reindl2": [
+        [1, 0.3, 0, -1, -0.3, 0, 0, 0],
+        [0, 0, 1, 0, 0, -1, 0, 0],
+        [0, 0, 0, 1, 0.78, 0, -0.78, 0],
+        [0, 0, 0, 0, 0, 1, 0, -1],
+    ],
+}
+
+
+@dataclass(frozen=True)
+class Refit:
+    form: str
+
+    def samples(self, series: Series, random: np.random.Generator) -> Samples:
+        return series.samples(refittable()[self.form].inputs)
+
+    def train(self, samples: Samples, ksi_share: float, random: np.random.Generator) -> Fitted:
+        published, samples = refittable()[self.form], thinned(samples, random)
+        columns = np.ascontiguousarray(samples.predictors.T)
+
+        def beam(coefficients: np.ndarray) -> np.ndarray:
+            return 1 - over_cells(published.function, *columns, tuple(coefficients.tolist()))
+
+        def slopes(coefficients: np.ndarray, nudges: np.ndarray) -> np.ndarray:
+            changes = [beam(coefficients + n) - beam(coefficients - n) for n in nudges.T]
+            return np.array(changes) / 2
+
+        start = np.array(published.coefficients_at(3600))
+        free = null_space(_JUMPS.get(self.form, np.zeros((1, len(start)))))  # Keep pieces joined.
+        start = free @ (free.T @ start)
+        effects = slopes(start, 1e-4 * free) / 1e-4 * samples.ceiling
+        axes = free @ whitening(effects.T)
+        found = descend(
+            lambda moves: beam(start + axes @ moves),
+            lambda moves, pull: slopes(start + axes @ moves, _NUDGE * axes) @ pull / _NUDGE,
+            axes.shape[1],
+            samples,
+            ksi_share,
+        )
+        return assemble(self.form, (), start + axes @ found)

@@ -1,0 +1,171 @@
+"""Model files: a fit's coefficients, what it was trained on and how it scored, as JSON."""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from statistics import fmean
+from typing import Any, TypeVar
+
+import numpy as np
+
+from beamcube._version import __version__
+from beamcube.errors import BeamcubeError
+
+FORMAT, FORMAT_VERSION = "beamcube model", 1
+
+_LARGEST_FILE = 4_000_000
+_COLUMNS = {"mbe": "MBE", "rmse": "RMSE", "ksi": "KSI", "over": "OVER", "yield_error": "yield %"}
+
+Built = TypeVar("Built")
+
+
+class Storable:
+    """The result of a fit. It prints its held-out scores, and can be saved."""
+
+    form: str
+    shape: tuple[int, ...]
+    coefficients: tuple[float, ...]
+    training: Mapping[str, Any]
+
+    @property
+    def digest(self) -> str:
+        return _digest(self.form, self.shape, self.coefficients)
+
+    @property
+    def scores(self) -> list[dict[str, Any]]:
+        """On data left out of training: a row for each station and model, ready for a DataFrame."""
+        return list(self.training.get("scores", ()))
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a model file."""
+        path = writable(path, overwrite)
+        document = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "beamcube_version": __version__,
+            "form": self.form,
+            "shape": self.shape,
+            "digest": self.digest,
+            "training": self.training,
+            "coefficients": self.coefficients,
+        }
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_name(f".{os.getpid()}.{path.name}")
+        try:
+            draft.write_text(_laid_out(document) + "\n")
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def report(self) -> str:
+        facts, rows = self.training, self.scores
+        if not rows:
+            return f"{self.form}@{self.digest}"
+        models = list(dict.fromkeys(row["model"] for row in rows))
+        if len(rows) > len(models):
+            rows += [mean_scores(rows, model) for model in models]
+        width = max(len(row["station"]) for row in [*rows, {"station": "station"}]) + 2
+        columns = [key for key in _COLUMNS if key in rows[0]]
+        lines = [
+            f"{facts['model']}, fitted to {facts['target']}, {' to '.join(facts['period'])}.",
+            f"Scores on {facts['held_out']} left out of training:\n",
+            f"{'station':{width}}{'model':16}{'N':>8}"
+            + "".join(f"{_COLUMNS[key]:>9}" for key in columns),
+        ]
+        for row in rows:
+            figures = (" " * 9 if row[key] is None else f"{row[key]:9.1f}" for key in columns)
+            lines.append(f"{row['station']:{width}}{row['model']:16}{row['n']:8}{''.join(figures)}")
+        return "\n".join([*lines, "", facts["verdict"]])
+
+
+def mean_scores(rows: Sequence[Mapping[str, Any]], model: str) -> dict[str, Any]:
+    """A model's scores as means over the stations; of magnitudes, lest opposite biases cancel."""
+    own = [row for row in rows if row["model"] == model]
+    known = {key: [abs(row[key]) for row in own if row.get(key) is not None] for key in _COLUMNS}
+    means = {key: fmean(values) if values else None for key, values in known.items()}
+    return {"station": "mean size", "model": model, "n": sum(row["n"] for row in own)} | means
+
+
+def shortened(coefficients: Iterable[float]) -> tuple[float, ...]:
+    """With only the digits that single precision can use."""
+    return tuple(float(str(np.float32(value))) for value in coefficients)
+
+
+def is_model_file(spec: object) -> bool:
+    """False for the names in a catalogue, which have neither dots nor slashes."""
+    marked = isinstance(spec, str) and any(mark in spec for mark in "./\\")
+    return marked or isinstance(spec, os.PathLike)
+
+
+def writable(path: str | os.PathLike[str], overwrite: bool) -> Path:
+    path = Path(path).expanduser()
+    if path.suffix.lower() != ".json" or path.is_dir():
+        raise BeamcubeError(f"{path} cannot be a model file. Name a file that ends in .json.")
+    if path.exists() and not overwrite:
+        raise BeamcubeError(f"{path} exists. Choose another output, or set overwrite.")
+    return path
+
+
+def read(path: str | os.PathLike[str], build: Callable[..., Built]) -> Built:
+    """`build(form, shape, coefficients, training)`, which raises BeamcubeError on a misfit."""
+    document = _document(Path(path).expanduser())
+    form, shape, numbers, training = map(
+        document.get, ("form", "shape", "coefficients", "training")
+    )
+    if not (
+        isinstance(form, str)
+        and _is_list(shape, lambda x: type(x) is int and x >= 0)
+        and _is_list(numbers, lambda x: type(x) in (int, float) and abs(x) < 1e30)
+        and isinstance(training, dict)
+        and document.get("digest") == _digest(form, shape, numbers)
+    ):
+        raise BeamcubeError(
+            f"The model file {path} is damaged: its contents do not match their digest. "
+            "Restore it, or fit again."
+        )
+    try:
+        return build(form, shape, numbers, training)
+    except BeamcubeError as error:
+        raise BeamcubeError(f"The model file {path} cannot be used here. {error}") from None
+
+
+def _document(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            document = json.loads(file.read(_LARGEST_FILE))
+    except OSError as error:
+        raise BeamcubeError(f"Cannot read the model file {path}: {error.strerror}.") from None
+    except (ValueError, RecursionError):
+        document = None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise BeamcubeError(
+            f"{path} is not a model file, or not a whole one. `beamcube fit` writes them."
+        )
+    if document.get("format_version") != FORMAT_VERSION:
+        raise BeamcubeError(
+            f"{path} is in format {document.get('format_version')}, and beamcube {__version__} "
+            f"reads format {FORMAT_VERSION}. Upgrade beamcube."
+        )
+    return document
+
+
+def _is_list(values: Any, admits: Callable[[Any], bool]) -> bool:
+    return isinstance(values, list) and all(map(admits, values))
+
+
+def _digest(form: str, shape: Any, coefficients: Any) -> str:
+    content = f"{form!a}{list(shape)}".encode() + np.array(coefficients, "<f4").tobytes()
+    return hashlib.sha256(content).hexdigest()[:12]
+
+
+def _laid_out(value: Any, indent: str = "") -> str:
+    """JSON with a line for each key, and for each row of a table."""
+    inner = indent + "  "
+    if isinstance(value, Mapping):
+        lines = (f"{inner}{json.dumps(k)}: {_laid_out(v, inner)}" for k, v in value.items())
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list) and value and isinstance(value[0], Mapping):
+        return "[\n" + ",\n".join(inner + json.dumps(row) for row in value) + f"\n{indent}]"
+    return json.dumps(value, allow_nan=False)
