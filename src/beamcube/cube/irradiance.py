@@ -16,6 +16,7 @@ from beamcube.errors import BeamcubeError
 from beamcube.physics.engine import HORIZONTAL, TILTED, Recipe
 from beamcube.physics.model import Model
 from beamcube.physics.planes import Plane, parse_planes
+from beamcube.physics.rules import Flag
 from beamcube.physics.timing import Label, Timing
 from beamcube.physics.transposition import TRANSPOSITION
 from beamcube.sources.options import parse_duration
@@ -36,6 +37,7 @@ def separate(
     ghi
         In W m-2, with a `time` coordinate and either latitude and longitude or a CF grid mapping.
         Values are snapshots in UTC, unless they come from `open_ghi` or `with_timing`.
+        What `fill_gaps` returns keeps its flag.
     model
         A name from `beamcube models`, a model file, or the model that `fit` returned.
     altitude
@@ -47,8 +49,9 @@ def separate(
     -------
     `ghi`, `dni`, `dhi` and `flag`: lazy if `ghi` is backed by dask.
     """
+    earlier = None
     if isinstance(ghi, xr.Dataset) and "ghi" in ghi:
-        ghi = ghi["ghi"]
+        ghi, earlier = ghi["ghi"], ghi.get("flag")
     _check_irradiance("ghi", ghi)
     false_zeros = bool(ghi.attrs.get("false_zeros"))
     recipe = Recipe(HORIZONTAL, separation_model(model), false_zeros=false_zeros)
@@ -57,6 +60,9 @@ def separate(
         altitude = _grid("altitude", altitude)
     given = {"ghi": ghi, "altitude": altitude, "ghi_clear": ghi_clear, "dni_clear": dni_clear}
     sky = lazy.apply(recipe, ghi, {name: v for name, v in given.items() if v is not None})
+    if earlier is not None and "filled" in earlier.attrs.get("flag_meanings", ""):
+        filled = earlier.variable.fillna(0).astype(np.uint8) & np.uint8(Flag.FILLED)
+        sky["flag"] = sky["flag"].copy(data=(sky["flag"].variable | filled).data)
     source = {"source": ghi.attrs["source"]} if "source" in ghi.attrs else {}
     return sky.assign_attrs(provenance(recipe) | source)
 
