@@ -1,3 +1,4 @@
+import shutil
 from collections import Counter
 
 import numpy as np
@@ -5,10 +6,11 @@ import pandas as pd
 import pyproj
 import pytest
 import xarray as xr
-from zarr.codecs import BloscCodec
+from numcodecs import blosc
 
 import beamcube as bc
 from beamcube.cli.main import main
+from beamcube.cube.windows import open_store
 
 TIMES = pd.date_range("2024-06-01", periods=48, freq="h")
 GEOSTATIONARY = {
@@ -135,20 +137,35 @@ def test_fifty_sites_read_each_of_their_chunks_once(run, monkeypatch, opened):
     random = np.random.default_rng(4)
     pixels = np.concatenate([random.integers(1, 40, (25, 2)), random.integers(90, 129, (25, 2))])
     sites = dict(enumerate([40, 0] + pixels * 10 / 129))
-    cube, decoded, decode = opened(path), Counter(), BloscCodec._decode_single
+    cube, decoded, decompress = opened(path), Counter(), blosc.decompress
 
-    async def counting(self, chunk, spec):
-        if len(spec.shape) == 3:
-            decoded[chunk.to_bytes()] += 1
-        return await decode(self, chunk, spec)
+    def counting(chunk, *into):
+        values = decompress(chunk, *into)
+        if len(values) == 2 * depth * height * width:
+            decoded[bytes(chunk)] += 1
+        return values
 
-    monkeypatch.setattr(BloscCodec, "_decode_single", counting)
+    monkeypatch.setattr(blosc, "decompress", counting)
     bc.extract(cube, sites, method="bilinear", variables="dni")
     columns = len(np.unique(pixels // (height, width), axis=0))
     assert columns == 2
     assert set(decoded.values()) == {1}
     if opened is not bc.open_cube:  # Whose dask chunks are whole shards.
         assert decoded.total() == columns * len(TIMES) // depth
+
+
+def test_shards_read_as_zarr_reads_them_be_they_whole_absent_or_damaged(run, tmp_path):
+    path = shutil.copytree(run[2], tmp_path / "cube.zarr")
+    shutil.rmtree(path / "dni" / "c" / "1")
+    shutil.rmtree(path / "flag" / "c" / "1")
+    window = {"time": slice(5, 40, 3), "lat": slice(30, 130), "lon": 44}
+    expected = xr.open_zarr(path).isel(window)
+    assert expected["dni"][-1].isnull().all()
+    xr.testing.assert_identical(open_store(path).isel(window), expected)
+    shard = path / "dni" / "c" / "0" / "0" / "0"
+    shard.write_bytes(shard.read_bytes()[:-9])
+    with pytest.raises(bc.BeamcubeError, match="damaged"):
+        bc.extract(path, SITES)
 
 
 def test_a_cube_can_be_given_other_planes_and_a_shorter_period(run):

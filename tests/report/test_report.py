@@ -44,8 +44,8 @@ def reports(tmp_path_factory):
     one = station_list(folder, {"one": ground}, name=NAME)
     results = {"one": bc.validate(bright, one, output=folder / "one", title=NAME)}
 
-    series = {f"s{n}": ground for n in range(20)} | {"roof": ground.assign(gti_5_180=ground["ghi"])}
-    many = station_list(folder, series, latitude=np.linspace(44, 46, 21))
+    series = {f"s{n}": ground for n in range(7)} | {"roof": ground.assign(gti_5_180=ground["ghi"])}
+    many = station_list(folder, series, latitude=np.linspace(44, 46, 8))
     models = ["erbs", "disc", "louche", "dirint", "boland"]
     results["many"] = bc.compare(many, models=models, output=folder / "many")
     return {name: (folder / name, result) for name, result in results.items()}

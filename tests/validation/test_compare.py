@@ -102,6 +102,24 @@ def test_an_estimate_that_some_stations_lack_is_not_ranked(disc_sky, tmp_path):
     assert "only 1 station had it" in " ".join(result.verdict.split())
 
 
+def test_a_model_is_not_ranked_where_it_was_trained(tmp_path):
+    here = minutes(days=28).resample("h").mean()
+    trained_on = station_list(tmp_path, {"a": here})
+    bc.fit(trained_on, "boland", output=tmp_path / "own.json")
+    models = ["erbs", tmp_path / "own.json"]
+
+    result = bc.compare(trained_on.assign(id="renamed"), models=models, output=tmp_path / "out")
+    ranking = result.ranking.query("variable == 'dni'").set_index("model")
+    assert ranking["rmse"].idxmin() == "own.json"
+    assert ranking["rank"].fillna(0).to_dict() == {"erbs": 1, "own.json": 0}
+    assert list(result.scores["trained"]) == list(result.scores["model"] == "own.json")
+    assert "erbs has an RMSE" in result.verdict
+    assert "own.json*" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+    elsewhere = bc.compare(trained_on.assign(latitude=45.2), models=models)
+    assert "own.json ranks first of 2" in elsewhere.verdict
+
+
 def test_mistakes_are_named(disc_sky, tmp_path):
     stations = station_list(tmp_path, {"a": disc_sky[["ghi"]]})
     with pytest.raises(bc.BeamcubeError, match="Unknown column of GHI 'sat_ghi'"):

@@ -15,11 +15,21 @@ from beamcube.cube.metadata import ATTRIBUTES, check_format
 from beamcube.cube.opening import grid_of
 from beamcube.cube.places import place_of
 from beamcube.cube.stencils import Stencils
+from beamcube.cube.windows import open_store
 from beamcube.errors import BeamcubeError
 from beamcube.physics.rules import Flag
 
 _CELLS_AT_ONCE = 1 << 23
 _LEAST_WEIGHT = 0.5  # The share of a stencil that must have a value.
+_OF_THE_STORE = "beamcube_layout", "beamcube_format"
+_ATTRIBUTES = ATTRIBUTES | {
+    "latitude": ATTRIBUTES["lat"],
+    "longitude": ATTRIBUTES["lon"],
+    "pixel_latitude": {"long_name": "latitude of the site's pixel", "units": "degree"},
+    "pixel_longitude": {"long_name": "longitude of the site's pixel", "units": "degree"},
+    "distance": {"long_name": "from the site to the centre of its pixel", "units": "km"},
+    "observation_time": {"long_name": "when the pixel was seen, or the middle of a mean; UTC"},
+}
 
 
 def open_unchunked(cube: Any) -> xr.Dataset | None:
@@ -29,10 +39,12 @@ def open_unchunked(cube: Any) -> xr.Dataset | None:
     if not isinstance(cube, str | os.PathLike):
         return None
     path = Path(cube).expanduser()
-    engine = "zarr" if (path / "zarr.json").is_file() else "netcdf4" if path.is_file() else None
     with suppress(OSError, ValueError), warnings.catch_warnings(action="ignore"):
-        dataset = xr.open_dataset(path, engine=engine, chunks=None, cache=False) if engine else None
-        if dataset is None or "beamcube_version" in dataset.attrs:
+        if (path / "zarr.json").is_file():
+            dataset = open_store(path)
+        else:
+            dataset = xr.open_dataset(path.resolve(strict=True), engine="netcdf4", cache=False)
+        if "beamcube_version" in dataset.attrs:
             return dataset
         dataset.close()
     return None
@@ -76,24 +88,13 @@ def at_sites(pixels: xr.Dataset, stencils: Stencils, sites: Mapping[str, Any]) -
         "distance": stencils.distance[stencils.inside],
         "scan_delay": delay,
     }
-    return series.assign_coords(
-        **{name: ("site", values, _ATTRIBUTES.get(name)) for name, values in described.items()},
+    coords: dict[Any, Any] = {n: ("site", v, _ATTRIBUTES.get(n)) for n, v in described.items()}
+    coords |= {dim: pixels[dim].variable for dim in pixels.indexes}
+    return series.assign_coords(coords).assign_coords(
         time=("time", stamps, ATTRIBUTES["time"]),
         observation_time=(("site", "time"), seen, _ATTRIBUTES["observation_time"]),
         interval=interval_coordinate(timing),
-        **{str(dim): pixels[dim].variable for dim in pixels.indexes if dim != "time"},
     )
-
-
-_OF_THE_STORE = "beamcube_layout", "beamcube_format"
-_ATTRIBUTES = ATTRIBUTES | {
-    "latitude": ATTRIBUTES["lat"],
-    "longitude": ATTRIBUTES["lon"],
-    "pixel_latitude": {"long_name": "latitude of the site's pixel", "units": "degree"},
-    "pixel_longitude": {"long_name": "longitude of the site's pixel", "units": "degree"},
-    "distance": {"long_name": "from the site to the centre of its pixel", "units": "km"},
-    "observation_time": {"long_name": "when the pixel was seen, or the middle of a mean; UTC"},
-}
 
 
 def _with_dims(cube: xr.Dataset, dims: tuple[str, str]) -> xr.Dataset:

@@ -42,11 +42,11 @@ def station_map(figure: Figure, stations: Sequence[Station]) -> None:
     for axis, sides, count in (axes.xaxis, "EW", 8), (axes.yaxis, "NS", 5):
         axis.set_major_locator(MaxNLocator(count, steps=[1, 2, 3, 6, 10]))
         axis.set_major_formatter(FuncFormatter(lambda value, _, s=sides: _degrees(value, s)))
-    axes.scatter(*places.T, s=26, color=COLOURS[0], edgecolors="white", linewidths=0.7, zorder=3)
+    axes.plot(*places.T, "o", color=COLOURS[0], markersize=5.5, markeredgecolor="white")
     backing = {"boxstyle": "round,pad=0.05", "color": "white", "alpha": 0.8, "linewidth": 0}
     style: Any = {"ha": "center", "va": "center_baseline", "weight": "bold", "bbox": backing}
-    for text, position in _labels(places / point):
-        axes.text(*(position * point), text, fontsize=8.5, **style)
+    for text, (x, y) in _labels(places / point):
+        axes.text(x * point[0], y * point[1], text, fontsize=8.5, **style)
 
 
 def _outlines(low: np.ndarray, high: np.ndarray, point: np.ndarray) -> Iterator[np.ndarray]:

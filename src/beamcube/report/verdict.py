@@ -112,11 +112,11 @@ def _margin(study: Study, ranked: pd.DataFrame) -> Iterator[str]:
 
 def _other_merits(ranked: pd.DataFrame) -> Iterator[str]:
     closest = ranked.loc[ranked.ksi.idxmin()]
-    sentence = f"The distribution is best matched by {closest.model} (KSI {watts(closest.ksi)})"
+    sentence = f"{closest.model} has the smallest KSI ({watts(closest.ksi)})"
     if ranked.abs_yield_error.notna().any():
         safest = ranked.loc[ranked.abs_yield_error.idxmin()]
-        error = number(safest.abs_yield_error, 1)
-        sentence += f", and the yield by {safest.model} ({error}\xa0% off at a typical station)"
+        owner = " and" if safest.model == closest.model else f", and {safest.model}"
+        sentence += f"{owner} the smallest yield error ({number(safest.abs_yield_error, 1)}\xa0%)"
     yield f"{sentence}."
 
 
@@ -148,7 +148,7 @@ def _why_unranked(row: Any) -> str:
 def _cautions(study: Study) -> Iterator[str]:
     days = max((p.period[1] - p.period[0]) // np.timedelta64(1, "D") + 1 for p in study.pairs)
     if days < _SHORT_RECORD:
-        yield f"The longest record spans {counted(days, 'day')}; other seasons may differ."
+        yield f"The longest record spans {counted(int(days), 'day')}; other seasons may differ."
     if not study.rules.qc:
         yield "Quality control was off: faulty measurements count as errors of the model."
     if study.doubts:

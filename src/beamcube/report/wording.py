@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterable
 
-from beamcube.cube.blocks import DEFAULT_SEPARATION
+from beamcube.validation.contest import FOR_PLANES
 
 WATTS = "W/m²"
 LABELS = {"dni": "DNI", "ghi": "GHI", "dhi": "DHI", "gti": "GTI", "gti_from_ghi": "GTI"}
 INPUTS = {
     "gti": "from measured components",
-    "gti_from_ghi": f"from GHI alone, separated by {DEFAULT_SEPARATION}",
+    "gti_from_ghi": f"from GHI alone, separated by {FOR_PLANES}",
 }
 STEPS = {
     "native": "at the native step",

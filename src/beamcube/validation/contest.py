@@ -2,13 +2,14 @@
 
 import logging
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from beamcube.cube.blocks import DEFAULT_SEPARATION, check_plausible, separation_model
+from beamcube.cube.blocks import check_plausible, separation_model
 from beamcube.errors import BeamcubeError, unknown
 from beamcube.physics.engine import Recipe
 from beamcube.physics.model import Model
@@ -23,27 +24,19 @@ from beamcube.validation.study import Site, Study, has_learnt_from
 
 log = logging.getLogger(__name__)
 
+FOR_PLANES = "dirint"
+"""Separates GHI for planes where nothing else is measured."""
+
 # As David et al. (2013) count them. The uniform sky has nothing to fit.
 _PARAMETERS = {"isotropic": 0, "hay": 1, "skartveit_olseth": 2, "gueymard": 30, "perez": 61}
-_SEPARATED = "dni", "dhi"
-
-
-@dataclass(frozen=True)
-class _Entrants:
-    separation: dict[str, Model]
-    transposition: dict[str, Model]
-    albedo: float
 
 
 def study_models(
     listing: Any, ghi: str, models: Any, transposition: Any, albedo: float, rules: Rules
 ) -> Study:
     check_plausible("albedo", albedo)
-    entrants = _Entrants(
-        _by_name(models, SEPARATION, separation_model),
-        _by_name(transposition, TRANSPOSITION, TRANSPOSITION.find),
-        albedo,
-    )
+    separating = _by_name(models, SEPARATION, separation_model)
+    transposing = _by_name(transposition, TRANSPOSITION, TRANSPOSITION.find)
     stations = read_stations(listing, keep=[ghi])
     if not any(ghi in station.data for station in stations):
         raise unknown("column of GHI", ghi, dict.fromkeys(c for s in stations for c in s.data))
@@ -53,9 +46,15 @@ def study_models(
             study.remarks[f"Left out for lack of {ghi}"].append(station.id)
             continue
         log.info("Scoring station %s", station.id)
-        station = study.admit(station)
-        found = list(_pairs(study, station, ghi, entrants))
-        study.add(station, found, f"it has no measured DNI, DHI or plane to go with its {ghi}")
+        arena = _Arena(study.admit(station), ghi, rules)
+        found = [*arena.separations(separating), *arena.transpositions(transposing, albedo)]
+        study.add(
+            station,
+            found,
+            f"it has no measured DNI, DHI or plane to go with its {ghi} in the period",
+        )
+        learnt = (name for name, model in separating.items() if has_learnt_from(model, station))
+        study.trained.update((station.id, name) for name in learnt)
     study.require_pairs()
     if any(contest.startswith("gti") for contest in study.contests):
         study.setup["Albedo"] = f"{albedo:g}"
@@ -63,67 +62,72 @@ def study_models(
 
 
 def _by_name(specs: Any, catalogue: Iterable[str], find: Any) -> dict[str, Model]:
-    """The models asked for, or else all. Different models of one name are told apart by file."""
+    """The models asked for, or else all. One from a file goes by the file's name."""
     specs = [specs] if isinstance(specs, str | PathLike | Model) else list(specs or catalogue)
     models: dict[str, Model] = {}
     for spec in specs:
         model = find(spec)
         is_file = isinstance(spec, PathLike) or str(spec).lower().endswith(".json")
-        name = str(spec) if is_file else model.name
+        name = Path(spec).name if is_file else model.name
         if models.setdefault(name, model).identity != model.identity:
-            raise BeamcubeError(f"Two models are called {name!r}. Save them, and give the files.")
+            raise BeamcubeError(
+                f"Two models are called {name!r}. Give them as files of different names."
+            )
     return models
 
 
-def _pairs(study: Study, station: Station, ghi: str, entrants: _Entrants) -> Iterator[Pairs | None]:
-    data = {name: station.data[name].to_numpy() for name in station.data}
-    site = Site(station)
-    sampler = Sampler(station, station.middles, station.timing.interval, data[ghi], study.rules)
-    # No light by day is a gap. The models still see it, as they would in a cube.
-    usable = np.where((data[ghi] > 0) | (sampler.sun.zenith >= 90), 1, np.nan)
+class _Arena:
+    """One station, on which every model runs from the same input."""
 
-    variables = tuple(name for name in _SEPARATED if name in data)
-    results = {
-        name: site.evaluate(Recipe(variables, model), {"ghi": data[ghi]})
-        for name, model in entrants.separation.items()
-        if variables
-    }
-    study.trained |= {
-        (station.id, name)
-        for name in results
-        if has_learnt_from(entrants.separation[name], station)
-    }
-    for variable in variables:
-        modelled = {name: result.pop(variable) for name, result in results.items()}
-        if ghi != "ghi":
-            modelled |= _ready_made(data, variable, data[variable] * usable)
-        yield sampler.pairs(variable, variable, data[variable] * usable, modelled)
+    def __init__(self, station: Station, ghi: str, rules: Rules) -> None:
+        self.station, self.ghi, self.site = station, ghi, Site(station)
+        self.data = {name: station.data[name].to_numpy() for name in station.data}
+        self.components = tuple(name for name in ("dni", "dhi") if name in self.data)
+        interval = station.timing.interval
+        self.sampler = Sampler(station, station.middles, interval, self.data[ghi], rules)
 
-    planes = {name: angles for name in station.measured if (angles := orientation(name))}
-    if not planes:
-        return
-    measured = ghi == "ghi" and bool(variables)
-    inputs = {"ghi": data[ghi]} | {name: data[name] for name in variables if measured}
-    separation = None if measured else separation_model(DEFAULT_SEPARATION)
-    fixed = tuple(Fixed(*angles, name=name) for name, angles in planes.items())
-    tilted = {
-        name: site.evaluate(Recipe(("gti",), separation, model, fixed, entrants.albedo), inputs)
-        for name, model in entrants.transposition.items()
-    }
-    counts = {name: _PARAMETERS.get(name.partition(":")[0]) for name in tilted}
-    for index, plane in enumerate(planes):
-        modelled = {name: result["gti"][index] for name, result in tilted.items()}
-        contest = "gti" if measured else "gti_from_ghi"
-        pairs = sampler.pairs(plane, contest, data[plane] * usable, modelled)
-        yield pairs and replace(pairs, parameters=counts)
+    def separations(self, models: dict[str, Model]) -> Iterator[Pairs | None]:
+        if not self.components:
+            return
+        results = {
+            name: self._run(Recipe(self.components, model)) for name, model in models.items()
+        }
+        for variable in self.components:
+            measured = self._measured(variable)
+            modelled = {name: result.pop(variable) for name, result in results.items()}
+            modelled |= self._ready_made(variable, measured) if self.ghi != "ghi" else {}
+            yield self.sampler.pairs(variable, variable, measured, modelled)
 
+    def transpositions(self, models: dict[str, Model], albedo: float) -> Iterator[Pairs | None]:
+        columns = ((name, orientation(name)) for name in self.station.measured)
+        planes = tuple(Fixed(*angles, name=name) for name, angles in columns if angles)
+        if not planes:
+            return
+        supplied = self.components if self.ghi == "ghi" else ()
+        separation = None if supplied else separation_model(FOR_PLANES)
+        results = {
+            name: self._run(Recipe(("gti",), separation, model, planes, albedo), supplied)["gti"]
+            for name, model in models.items()
+        }
+        counts = {name: _PARAMETERS.get(name.partition(":")[0]) for name in models}
+        contest = "gti" if supplied else "gti_from_ghi"
+        for index, plane in enumerate(planes):
+            modelled = {name: gti[index] for name, gti in results.items()}
+            pairs = self.sampler.pairs(plane.name, contest, self._measured(plane.name), modelled)
+            yield pairs and replace(pairs, parameters=counts)
 
-def _ready_made(
-    data: dict[str, np.ndarray], variable: str, measured: np.ndarray
-) -> dict[str, np.ndarray]:
-    """Columns such as sat_dni, unless they would leave no sample to compare on."""
-    return {
-        name: values
-        for name, values in data.items()
-        if name.endswith(f"_{variable}") and np.isfinite(values + measured).any()
-    }
+    def _run(self, recipe: Recipe, supplied: tuple[str, ...] = ()) -> dict[str, np.ndarray]:
+        inputs = {"ghi": self.data[self.ghi]} | {name: self.data[name] for name in supplied}
+        results = self.site.evaluate(recipe, inputs)
+        return {name: self.sampler.take(values) for name, values in results.items()}
+
+    def _measured(self, name: str) -> np.ndarray:
+        """An input of 0 by day is a gap, and not scored."""
+        usable = (self.sampler.clearness > 0) | (self.sampler.sun.zenith >= 90)
+        return np.where(usable, self.sampler.take(self.data[name]), np.nan)
+
+    def _ready_made(self, variable: str, measured: np.ndarray) -> dict[str, np.ndarray]:
+        """Columns such as sat_dni, unless they would leave no sample to compare on."""
+        names = (name for name in self.data if name.endswith(f"_{variable}"))
+        columns = {name: self.sampler.take(self.data[name]) for name in names}
+        return {name: v for name, v in columns.items() if np.isfinite(v + measured).any()}

@@ -103,7 +103,9 @@ def _pairs(study: Study, station: Station, here: xr.Dataset, window: int) -> lis
     for name, values in measured.items():
         kind = name.partition("_")[0]
         model = _model_of(kind, here.attrs)
-        found.append(sampler.pairs(name, kind, values, {model: modelled[name]}))
+        found.append(
+            sampler.pairs(name, kind, sampler.take(values), {model: sampler.take(modelled[name])})
+        )
         if kind != "ghi" and _learnt_from(station, here.attrs):
             study.trained.add((station.id, model))
     return found
@@ -130,7 +132,7 @@ def _fixed_planes(cube: xr.Dataset, latitude: float) -> dict[str, tuple[float, f
     """The tilt and azimuth that the cube's fixed planes have at a latitude."""
     listed = json.loads(cube.attrs.get("beamcube_settings", "{}")).get("planes", [])
     specs = {plane["name"]: plane for plane in listed if "tilt" in plane}
-    rules = {"latitude": abs(latitude), "equator": 0.0 if latitude < 0 else 180.0}
+    rules: dict[Any, Any] = {"latitude": abs(latitude), "equator": 0.0 if latitude < 0 else 180.0}
     planes = {}
     for name in cube["plane"].values if "gti" in cube else ():
         with suppress(BeamcubeError):  # A plane may have any name.
@@ -148,13 +150,14 @@ def _same(one: tuple[float, float], other: tuple[float, float]) -> bool:
 
 def _model_of(variable: str, attrs: dict[str, Any]) -> str:
     separation, transposition = attrs.get("separation_model"), attrs.get("transposition_model")
-    chain = {"ghi": ["source"], "gti": [separation, transposition]}.get(variable, [separation])
-    return "+".join(filter(None, chain)) or "cube"
+    chains: dict[str, list[Any]] = {"ghi": ["source"], "gti": [separation, transposition]}
+    return "+".join(filter(None, chains.get(variable, [separation]))) or "cube"
 
 
 def _learnt_from(station: Station, attrs: dict[str, Any]) -> bool:
-    model = SEPARATION.get(str(attrs.get("separation_model")).partition(":")[0])
-    return model is not None and has_learnt_from(model, station)
+    """Of a model file, a cube keeps the identity only."""
+    used = (m for m in SEPARATION.values() if m.identity == attrs.get("separation_model"))
+    return any(has_learnt_from(model, station) for model in used)
 
 
 def _setup(cube: xr.Dataset, method: str, box: int, window: int) -> dict[str, str]:

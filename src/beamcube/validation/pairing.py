@@ -61,18 +61,24 @@ class Sampler:
     def __init__(
         self, station: Station, moments: np.ndarray, interval: int, ghi: np.ndarray, rules: Rules
     ) -> None:
-        self.station, self.moments, self.rules = station, moments.astype("datetime64[s]"), rules
-        self.sun = sun.position(self.moments, station.latitude, station.longitude)
+        self.station, self.rules = station, rules
+        moments = moments.astype("datetime64[s]")
+        position = sun.position(moments, station.latitude, station.longitude)
         first, last = map(np.datetime64, rules.period())
-        self.eligible = self._daytime(self.sun) & (self.moments >= first) & (self.moments <= last)
-        self.clearness = ghi / (self.sun.dni_extra * np.maximum(self.sun.cos_zenith, 0.065))
-        self.possible = None if rules.step == "native" else self._possible(interval)
+        self._eligible = self._daytime(position) & (moments >= first) & (moments <= last)
+        self.moments, self.sun = self.take(moments), sun.SunPosition(*map(self.take, position))
+        self.clearness = self.take(ghi) / (self.sun.dni_extra * self.sun.cos_zenith.clip(0.065))
+        self.possible = None if rules.step == "native" else self._possible(moments, interval)
+
+    def take(self, values: np.ndarray) -> np.ndarray:
+        """A series in the daytime of the period, which is how `pairs` takes it."""
+        return values[..., self._eligible]
 
     def pairs(
         self, variable: str, contest: str, measured: np.ndarray, modelled: Mapping[str, np.ndarray]
     ) -> Pairs | None:
         """The samples that are measured and that every model has; None if there is none."""
-        chosen = self.eligible & np.isfinite(measured)
+        chosen = np.isfinite(measured)
         for values in modelled.values():
             chosen &= np.isfinite(values)
         rows, counts = np.flatnonzero(chosen), None
@@ -105,11 +111,11 @@ class Sampler:
         unit = _UNITS[self.rules.step][0]
         return (moments + lead * _SECOND).astype(f"datetime64[{unit}]").astype(np.int64)
 
-    def _possible(self, interval: int) -> pd.Series:
+    def _possible(self, moments: np.ndarray, interval: int) -> pd.Series:
         """The daytime samples that each step would have if nothing were missing or cut off."""
         margin = -(-_UNITS[self.rules.step][1] * 3600 // interval)
-        length = (self.moments[-1] - self.moments[0]) // (interval * _SECOND) + 1
-        moments = self.moments[0] + np.arange(-margin, length + margin) * interval * _SECOND
+        length = (moments[-1] - moments[0]) // (interval * _SECOND) + 1
+        moments = moments[0] + np.arange(-margin, length + margin) * interval * _SECOND
         position = sun.position(moments, self.station.latitude, self.station.longitude)
         steps, counts = np.unique(self._steps(moments[self._daytime(position)]), return_counts=True)
         return pd.Series(counts - 1e-9, steps)

@@ -25,7 +25,8 @@ def reduce(statistic: Statistic, modelled: Any, measured: Any, dim: Any) -> Any:
                 f"Give one variable, such as data['dni'], not a {type(values).__name__}."
             )
     if isinstance(modelled, xr.DataArray) or isinstance(measured, xr.DataArray):
-        return _over_dimensions(statistic, *_aligned(modelled, measured), dim)
+        modelled, measured = _aligned(modelled, measured)
+        return _over_dimensions(statistic, modelled, measured, dim)
     if isinstance(modelled, pd.Series) and isinstance(measured, pd.Series):
         modelled, measured = _on_common_index(modelled, measured)
         dim = None if dim == modelled.index.name else dim
@@ -39,7 +40,9 @@ def reduce(statistic: Statistic, modelled: Any, measured: Any, dim: Any) -> Any:
 
 
 def _broadcast(modelled: Any, measured: Any) -> Sequence[np.ndarray]:
-    arrays = [np.ma.filled(np.ma.asarray(a, float), np.nan) for a in (modelled, measured)]
+    arrays: list[Any] = [
+        np.ma.filled(np.ma.asarray(a, float), np.nan) for a in (modelled, measured)
+    ]
     try:
         return np.broadcast_arrays(*arrays)
     except ValueError:

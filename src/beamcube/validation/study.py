@@ -29,6 +29,8 @@ PLANT = 200, 900
 CONTESTS = "dni", "ghi", "dhi", "gti", "gti_from_ghi"
 """In order of interest."""
 
+_SAME_PLACE = 0.05  # Degrees: about a pixel.
+
 
 @dataclass
 class Study:
@@ -69,6 +71,8 @@ class Study:
     def add(self, station: Station, found: list[Pairs | None], otherwise: str) -> None:
         self.pairs += filter(None, found)
         if not any(found):
+            if found and self.rules.step != "native":
+                otherwise = f"it has no {self.rules.step} with enough coverage"
             self.doubt(f"Station {station.id!r} is left out: {otherwise}.")
 
     def require_pairs(self) -> None:
@@ -167,4 +171,10 @@ class Site:
 
 
 def has_learnt_from(model: Model, station: Station) -> bool:
-    return False
+    """By place, since ids differ between lists, and in any period: a site's sky is its own."""
+    teachers = getattr(model, "training", {}).get("stations", ())
+    return any(
+        abs(teacher["latitude"] - station.latitude) < _SAME_PLACE
+        and abs(teacher["longitude"] - station.longitude) < _SAME_PLACE
+        for teacher in teachers
+    )
