@@ -20,6 +20,8 @@ _COMMANDS = [
     "status",
     "fit",
     "models",
+    "aggregate",
+    "map",
     "extract",
     "validate",
     "compare",

@@ -21,12 +21,13 @@ from beamcube.cube.tally import Method
 from beamcube.errors import BeamcubeError, BeamcubeWarning, unknown
 from beamcube.physics.daily import RAMIREZ, Ramirez
 from beamcube.physics.fitted_daily import daily_method
+from beamcube.physics.gaps import NEARBY
 from beamcube.physics.timing import Timing
 
 _METHODS = {
     method.name: method
     for method in (
-        Method("interpolate", fade=0.2),
+        Method("interpolate", fade=NEARBY),
         Method("raschke", clear_sky=False),
         Method("delorme"),
         Method("ramirez", model=RAMIREZ),
@@ -138,7 +139,7 @@ def plan(
 
 
 def summed(dataset: xr.Dataset, names: list[str], sums: Sums, units: str) -> xr.Dataset:
-    prefix = str(units).removesuffix(" m-2").removesuffix("/m2")
+    prefix = str(units).removesuffix(" m-2").removesuffix("/m2").replace(" ", "")
     if prefix not in _WATT_HOURS:
         raise unknown("units", units, _WATT_HOURS)
     result = xr.Dataset(coords=_coordinates(dataset, sums), attrs=_attributes(dataset, sums))
@@ -205,8 +206,9 @@ def _coordinates(dataset: xr.Dataset, sums: Sums) -> dict[Any, Any]:
         kept["scan_delay"] = delay + _lateness(sums.axis)
         kept["scan_delay"].attrs = ATTRIBUTES["scan_delay"]
         kept["interval"] = interval_coordinate(Timing(3600, "start"))
+    days = sums.asked if sums.period == "total" else sums.dates
     clock = "mean solar time" if sums.timezone == SOLAR else sums.timezone
-    return kept | time_coordinates(sums.bounds, sums.period, clock)
+    return kept | time_coordinates(sums.bounds, sums.period, clock, days)
 
 
 def _attributes(dataset: xr.Dataset, sums: Sums) -> dict[str, Any]:
@@ -234,7 +236,7 @@ def _described(variable: xr.DataArray, sums: Sums, prefix: str) -> tuple[dict, d
     total = {
         "standard_name": standard_name,
         "long_name": title,
-        "units": "W m-2" if sums.period == "hour" else f"{prefix} m-2",
+        "units": "W m-2" if sums.period == "hour" else f"{prefix[:-1]} h m-2",  # CF knows no "Wh".
         "cell_methods": CELL_METHODS[sums.period],
         "ancillary_variables": f"{name}_coverage",
         "method": sums.method_for(variable).name,

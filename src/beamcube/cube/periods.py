@@ -124,11 +124,14 @@ def bounds_of(periods: np.ndarray) -> np.ndarray:
     return np.stack([periods, periods + 1], axis=1).astype("datetime64[s]")
 
 
-def time_coordinates(bounds: np.ndarray, period: str, clock: str) -> dict[str, Any]:
+def time_coordinates(
+    bounds: np.ndarray, period: str, clock: str, days: np.ndarray
+) -> dict[str, Any]:
     """Periods are stamped at their start, as the chosen clock reads."""
     bounds = bounds.astype("datetime64[ns]")
     link = "climatology" if CELL_METHODS[period] == _MEAN_SUM else "bounds"
     attrs = {"standard_name": "time", "long_name": f"start of the period, {clock}", "axis": "T"}
+    attrs |= {"period": period, "timezone": clock, "span": f"{days[0]} to {days[-1]}"}
     coords: dict[str, Any] = {
         "time": ("time", bounds[:, 0], attrs | {link: "time_bounds"}),
         "time_bounds": (("time", "bound"), bounds),

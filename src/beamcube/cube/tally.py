@@ -16,10 +16,11 @@ from beamcube.physics.sun import Slots
 from beamcube.physics.timing import Timing
 
 FIELDS = TOTAL, COVERAGE, KNOWN, CLEAR, DAYLIGHT = range(5)
-"""Wh m-2; the shares of the daylight on slots with a value and on days with a sum; and the
-irradiation under a clear sky and outside the atmosphere."""
+"""Wh m-2; the shares of the daylight on slots with a value and on days with a sum; and weights in
+proportion to the irradiation under a clear sky and outside the atmosphere."""
 
-_HOURS = np.arange(24).astype("timedelta64[h]")
+_COARSE = Timing(7200, "start")
+_COARSE_DAY = np.arange(12) * _COARSE.step
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,7 @@ def month(
     # The clear sky changes so smoothly that three days tell its course.
     nodes = np.unique([0, len(dates) // 2, len(dates) - 1])
     shares = np.stack([np.interp(range(len(dates)), nodes, row) for row in np.eye(len(nodes))], 1)
-    sun = Slots.at((dates[nodes, None] + _HOURS).ravel(), Timing(3600, "start"))
+    sun = Slots.at((dates[nodes, None] + _COARSE_DAY).ravel(), _COARSE)
     tally = np.full((1, len(FIELDS), days.shape[-1]), np.nan, np.float32)
     for index, group in groups(pixels, len(sun)):
         parts = np.zeros((len(dates), len(FIELDS), len(group["latitude"])), np.float32)
@@ -127,7 +128,7 @@ def month(
         parts[:, TOTAL][parts[:, KNOWN] == 0] = np.nan
         parts[:, DAYLIGHT] = daylight = gaps.extraterrestrial_daily(dates, group["latitude"])
         clear = receiver.clear_sky(gaps.scene_of(sun, with_air(group)))
-        clear = shares @ gaps.sums(clear, 24 * np.arange(len(nodes) + 1))
+        clear = shares @ gaps.sums(clear, len(_COARSE_DAY) * np.arange(len(nodes) + 1))
         parts[:, CLEAR] = np.maximum(clear, 1e-3) * (daylight > 0)
         tally[..., index] = joined(parts, group)
     return tally
@@ -135,8 +136,9 @@ def month(
 
 def joined(parts: np.ndarray, _: Pixels) -> np.ndarray:
     """One tally from several. Those without a sum are as clear as the others are together."""
-    total, coverage, known, clear, daylight = parts.swapaxes(0, 1).astype(float)
-    lacking, present = (clear * np.isnan(total)).sum(0), (clear * ~np.isnan(total)).sum(0)
+    total, coverage, known, clear, daylight = parts.swapaxes(0, 1)
+    absent = np.isnan(total)
+    lacking, present = (clear * absent).sum(0), (clear * ~absent).sum(0)
     scale = np.where(lacking == 0, 1, 1 + gaps.ratio(lacking, present, np.nan))
     shares = (gaps.ratio((s * daylight).sum(0), daylight.sum(0), 1) for s in (coverage, known))
     return np.stack([np.nansum(total, 0) * scale, *shares, clear.sum(0), daylight.sum(0)])[None]

@@ -15,7 +15,7 @@ from beamcube.physics.scene import Scene
 from beamcube.physics.timing import Timing
 
 _SEASON_OF_MONTH = np.array([0, 0, 1, 1, 2, 2, 2, 2, 1, 1, 0, 0])
-_WHOLE_DAY = 0.999  # Of the extraterrestrial irradiation: all but a sliver at the horizon.
+_WHOLE_DAY = 0.99  # Of the extraterrestrial irradiation: stations often lack a slot at the horizon.
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ RAMIREZ = Ramirez(
     slopes=(0.3894, 0.1126, 0.4293),
     offsets=(
         (0.0191, 0.0195, 0.0194),
-        (0.0, 0.0, 0.0),  # Not the authors', which are lost: see training/ramirez.py.
+        (0.0098, 0.0012, -0.0051),  # Our estimate (training/ramirez.py): the authors' is lost.
     ),
 )
 
@@ -81,7 +81,7 @@ class Clearness(NamedTuple):
     hourly: np.ndarray
     """(hour, day)."""
     daily: np.ndarray
-    """NaN for a day with a gap in daylight."""
+    """NaN for a day that lacks more than a sliver of its daylight."""
     extraterrestrial: np.ndarray
     """On the horizontal, in Wh m-2."""
 
@@ -103,9 +103,12 @@ def clearness(
     edges = np.append(firsts, len(stamps))
     ghi = gaps.usable(np.array(ghi, np.float32)[:, None], scene.cos_zenith)
     extra = gaps.extraterrestrial_daily(days, site[0])
-    whole = gaps.coverage(ghi, gaps.extraterrestrial(scene), edges) >= _WHOLE_DAY
+    daylight = gaps.extraterrestrial(scene)
+    whole = gaps.coverage(ghi, daylight, edges) >= _WHOLE_DAY
     whole[np.diff(edges) < 86400 // timing.interval] = False
-    light = gaps.sums(np.nan_to_num(ghi), edges) * timing.interval / 3600
+    light = (
+        gaps.sums(gaps.made_up(ghi, daylight, edges, gaps.NEARBY), edges) * timing.interval / 3600
+    )
     daily = gaps.ratio(light, whole * extra, np.nan)
     hourly = hourly_clearness(scene, ghi, edges, hours)
     return Clearness(days, hourly[..., 0], daily[:, 0], extra[:, 0])

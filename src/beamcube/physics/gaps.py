@@ -7,6 +7,7 @@ and that at which the last one ends.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -28,6 +29,9 @@ from beamcube.physics.elementary import (
 from beamcube.physics.planes import Plane
 from beamcube.physics.scene import Scene
 from beamcube.physics.timing import Timing
+
+NEARBY = 0.2
+"""The `fade` at which `made_up` in effect interpolates."""
 
 _WEIGHT_OF_THE_DAY = single(1e-4)  # What any slot of the day counts; the nearest count about 0.2.
 _BRIGHTEST_INDEX = single(1.5)  # Clear-sky indices beyond it come of a sun at the horizon.
@@ -66,9 +70,14 @@ def extraterrestrial(scene: Scene) -> np.ndarray:
 
 def extraterrestrial_daily(days: np.ndarray, latitude: np.ndarray) -> np.ndarray:
     """(day, pixel), on the horizontal, in Wh m-2."""
-    noons = sun.Slots.at(days, Timing(86400, "start"))
+    noons = _noons(days.astype("datetime64[D]").tobytes())
     mean = over_cells(_daily_cos_zenith, noons.direction[:, 2:], latitude)
     return 24 * noons.dni_extra[:, None] * mean
+
+
+@lru_cache(maxsize=64)
+def _noons(days: bytes) -> sun.Slots:
+    return sun.Slots.at(np.frombuffer(days, "datetime64[D]"), Timing(86400, "start"))
 
 
 def usable(values: np.ndarray, cos_zenith: Cells | float, false_zeros: bool = False) -> np.ndarray:

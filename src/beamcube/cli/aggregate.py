@@ -1,0 +1,54 @@
+from typing import Annotated
+
+from cyclopts import Parameter
+
+
+def aggregate(
+    cube: str,
+    /,
+    *,
+    period: str,
+    output: Annotated[str, Parameter(alias="-o")],
+    method: str = "interpolate",
+    variables: str | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    timezone: Annotated[str, Parameter(allow_leading_hyphen=True)] = "UTC",
+    units: str = "Wh",
+    min_coverage: float | None = None,
+    fill_gaps: str | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write hourly means, or irradiation over days, months or years, with their coverage.
+
+    Parameters
+    ----------
+    cube
+        The output of `beamcube run`.
+    period
+        hour, day, month, year, total (all the days), or the long-term mean-month or mean-year.
+    output
+        A .zarr, .nc, .tif or .csv.
+    method
+        How a day's gaps are made up: interpolate, raschke, delorme, ramirez, or a fitted model.
+    variables
+        Such as dni,gti. By default all.
+    start
+        The first year, month or date.
+    end
+        The last, which is included.
+    timezone
+        Whose midnight ends a day: UTC, UTC-7, Europe/Madrid, or solar for each pixel's own.
+    units
+        Wh or kWh, per square metre.
+    min_coverage
+        The share of its daylight that a period needs: 0.7, or 0.02 with a daily method.
+    fill_gaps
+        First fill the gaps up to this long, such as 30min, so that they count as covered.
+    overwrite
+        Replace the output if it exists.
+    """
+    arguments = dict(locals())
+    from beamcube.cube import aggregate as sums
+
+    print(sums.aggregate(**arguments))

@@ -1,0 +1,70 @@
+from typing import Annotated
+
+from cyclopts import Parameter
+
+
+def map(
+    *inputs: str,
+    output: Annotated[str, Parameter(alias="-o")],
+    variable: str | None = None,
+    plane: str | None = None,
+    time: str | None = None,
+    period: str | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    timezone: Annotated[str, Parameter(allow_leading_hyphen=True)] = "UTC",
+    min_coverage: float | None = None,
+    lower: float | None = None,
+    upper: float | None = None,
+    bbox: tuple[float, float, float, float] | None = None,
+    limits: tuple[float, float] | None = None,
+    cmap: str = "inferno",
+    title: str | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Draw a map of one moment, or of a sum over a period.
+
+    Parameters
+    ----------
+    inputs
+        A cube, the output of `beamcube aggregate`, or GHI files.
+    output
+        A .png, .pdf, .svg or .jpg.
+    variable
+        One of the cube's, by default dni; yield for a threshold plant's; tilt or gain for the best
+        fixed plane's.
+    plane
+        Which plane of gti, or the plane whose yield is wanted.
+    time
+        A moment such as 2024-06-21T12:00, by default the first noon. A date, a month or a year
+        gives the sum over it.
+    period
+        hour, day, month, year, total, mean-month or mean-year. Up to 12 are drawn side by side.
+    start
+        The first year, month or date of a sum.
+    end
+        The last, which is included.
+    timezone
+        Whose midnight ends a day: UTC, UTC-7, Europe/Madrid, or solar for each pixel's own.
+    min_coverage
+        The share of its daylight that a period needs. By default 0.7.
+    lower
+        The W m-2 at which the plant starts. By default 200.
+    upper
+        The W m-2 at which it saturates. By default never.
+    bbox
+        West, south, east and north, in degrees.
+    limits
+        The lowest and the highest value of the colour scale.
+    cmap
+        A matplotlib colour map.
+    title
+        In place of the variable's name.
+    overwrite
+        Replace the output if it exists.
+    """
+    options = dict(locals())
+    from beamcube.report import maps
+
+    del options["inputs"]
+    print(maps.map(inputs[0] if len(inputs) == 1 else list(inputs), **options))

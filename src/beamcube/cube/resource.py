@@ -1,0 +1,130 @@
+"""What a resource analyst asks next: a plant's yield, and the best fixed plane."""
+
+import warnings
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from beamcube.cube.aggregate import plan, summed, with_coverage
+from beamcube.cube.irradiance import transpose
+from beamcube.cube.places import place_of
+from beamcube.cube.series import as_dataset, as_table, irradiances, plane_called
+from beamcube.errors import BeamcubeError, BeamcubeWarning
+from beamcube.physics.planes import Fixed, parse_planes
+
+_USUAL_TILTS = range(0, 71, 5)
+
+
+def plant_yield(
+    cube: Any,
+    period: str = "total",
+    *,
+    variable: str = "dni",
+    lower: float = 200,
+    upper: float | None = None,
+    units: str = "Wh",
+    **options: Any,
+) -> Any:
+    """The irradiation that an idealised plant can use (Beyer 2011).
+
+    The plant takes the irradiance above `lower`, where it starts, up to `upper`, where it
+    saturates (in W m-2; by default never). `cube`, `period`, `units` and the `options` `method`,
+    `start`, `end`, `timezone` and `min_coverage` are as for `aggregate`.
+
+    Returns
+    -------
+    A DataArray with a coordinate `coverage`, or for a table a table.
+    """
+    top = np.inf if upper is None else upper
+    if not (isinstance(lower, Real) and isinstance(top, Real) and 0 <= lower < top):
+        raise BeamcubeError(f"A plant needs numbers with 0 <= lower < upper, not {lower}, {upper}.")
+    dataset = as_dataset(cube)
+    alone = isinstance(cube, xr.DataArray | pd.Series)
+    (name,) = irradiances(dataset, [*map(str, dataset)] if alone else [variable])
+    sums = plan(dataset, period, plant=(float(lower), float(top)), **options)
+    if sums.method.model:
+        raise BeamcubeError("Ramírez's method tells nothing of a day's course. Choose another.")
+    result = summed(dataset, [name], sums, units)
+    output = with_coverage(result, name).rename("plant_yield")
+    output.attrs.pop("standard_name", None)
+    limits = f"above {lower:g}" if upper is None else f"from {lower:g} to {upper:g}"
+    output.attrs["long_name"] = f"plant yield from {name.upper()} {limits} W/m²"
+    if isinstance(cube, pd.Series | pd.DataFrame):
+        return as_table(output.reset_coords("coverage")[["plant_yield", "coverage"]], cube)
+    return output
+
+
+def best_plane(
+    cube: Any, period: str = "total", *, planes: Any = None, units: str = "Wh", **options: Any
+) -> Any:
+    """Which of some fixed planes receives the most, and how much more than the horizontal.
+
+    By default these are the cube's own fixed planes if it has several, and else tilts of 0° to 70°
+    in steps of 5°, facing the equator. `planes` names others, as for `transpose`. The remaining
+    arguments are as for `plant_yield`.
+
+    Returns
+    -------
+    `tilt`, `azimuth`, `gti`, `gain` in percent of GHI, and `coverage`.
+    """
+    dataset = as_dataset(cube)
+    irradiances(dataset, ["ghi"])
+    fixed = _own_planes(dataset) if planes is None else {}
+    if len(fixed) > 1:
+        gti = dataset["gti"].isel(plane=list(fixed))
+    else:
+        fixed = _given_planes([Fixed(t) for t in _USUAL_TILTS] if planes is None else planes)
+        model = dataset.attrs.get("transposition_model", "perez")
+        albedo = dataset.get("albedo", 0.2)
+        gti = transpose(dataset, list(fixed.values()), model, albedo=albedo)["gti"]
+    both = dataset[["ghi"]].assign(gti=gti)
+    sums = summed(both, ["ghi", "gti"], plan(both, period, **options), units)
+
+    most = sums["gti"].max("plane", skipna=False)
+    index = sums["gti"].fillna(-1).argmax("plane").where(most > 0)
+    latitude = place_of(dataset["ghi"])["latitude"].variable
+    rules = {"latitude": abs(latitude), "equator": 180 * (latitude >= 0)}
+    result = xr.Dataset(coords=sums.drop_dims("plane").coords, attrs=sums.attrs)
+    for key in "tilt", "azimuth":
+        angles = (getattr(plane, key) for plane in fixed.values())
+        chosen: Any = sum((index == i) * rules.get(a, a) for i, a in enumerate(angles))
+        result[key] = chosen.where(most > 0).astype(np.float32)
+    result["gti"] = most
+    result["gain"] = 100 * (most / sums["ghi"].where(sums["ghi"] > 0) - 1)
+    result["coverage"] = sums["gti_coverage"].min("plane")
+    placed = {key: value for key, value in sums["gti"].attrs.items() if key == "grid_mapping"}
+    for name, (title, unit) in _BEST.items():
+        result[name].attrs = {"long_name": title, "units": unit or sums["gti"].units} | placed
+    return as_table(result, cube) if isinstance(cube, pd.DataFrame) else result
+
+
+_BEST = {
+    "tilt": ("best fixed tilt", "degree"),
+    "azimuth": ("azimuth of the best fixed plane", "degree"),
+    "gti": ("irradiation on the best fixed plane", ""),
+    "gain": ("gain of the best fixed plane over the horizontal", "%"),
+    "coverage": ("share of the daylight with a value", "1"),
+}
+
+
+def _own_planes(dataset: xr.Dataset) -> dict[int, Fixed]:
+    if "gti" not in dataset or "plane" not in dataset["gti"].dims:
+        return {}
+    labels = [str(label) for label in dataset["plane"].values]
+    planes = [plane_called(label) for label in labels]
+    if untold := [label for label, plane in zip(labels, planes, strict=True) if not plane]:
+        message = f"Planes whose names do not tell their angles are left out: {', '.join(untold)}."
+        warnings.warn(message, BeamcubeWarning, stacklevel=3)
+    return {at: plane for at, plane in enumerate(planes) if isinstance(plane, Fixed)}
+
+
+def _given_planes(specs: Any) -> dict[int, Fixed]:
+    fixed = {}
+    for at, plane in enumerate(parse_planes(specs)):
+        if not isinstance(plane, Fixed) or plane.grids:
+            raise BeamcubeError(f"{plane.name} is not a plane with one fixed tilt. Leave it out.")
+        fixed[at] = plane
+    return fixed

@@ -1,0 +1,159 @@
+"""What a map shows: which variable and plane, at which moment or over which period."""
+
+import os
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from beamcube.cube.aggregate import aggregate
+from beamcube.cube.conventions import stamps_of, timing_of
+from beamcube.cube.extraction import open_unchunked
+from beamcube.cube.metadata import check_format
+from beamcube.cube.opening import open_ghi
+from beamcube.cube.raster import Raster
+from beamcube.cube.resource import best_plane, plant_yield
+from beamcube.cube.stored import open_cube
+from beamcube.errors import BeamcubeError, unknown
+from beamcube.sources.options import checked_box
+
+DERIVED = "yield", "tilt", "gain"
+"""Variables that are worked out from a cube's own."""
+
+_PERIOD_OF_DATE = {4: "year", 7: "month", 10: "day"}  # By the length of its text.
+_FORMATS = {"day": "%d %B %Y", "month": "%B %Y", "year": "%Y", "hour": "%d %B %Y, hour from %H:%M"}
+
+
+def opened(cube: Any, for_sums: bool = False) -> xr.Dataset:
+    """A cube, sums or GHI files. Unless it is for sums, a selection reads only what it needs."""
+    if isinstance(cube, xr.DataArray):
+        return cube.to_dataset(name=cube.name or "value")
+    dataset = open_unchunked(cube)
+    if dataset is None:
+        if not isinstance(cube, str | os.PathLike | list | tuple):
+            raise BeamcubeError(f"A map needs a path or an xarray grid, not {type(cube).__name__}.")
+        return open_ghi(cube).to_dataset()
+    if not isinstance(cube, xr.Dataset):
+        check_format(cube, dataset.attrs)
+        dataset = open_cube(cube) if for_sums and "beamcube_layout" in dataset.attrs else dataset
+    hints = {variable.attrs.get("grid_mapping") for variable in dataset.data_vars.values()}
+    dataset = dataset.set_coords([name for name in (*hints, "time_bounds") if name in dataset])
+    if "plane_label" in dataset.coords:
+        dataset = dataset.assign_coords(plane=dataset["plane_label"].values)
+    return dataset
+
+
+def variable_of(dataset: xr.Dataset, name: str | None, plane: str | None, also: Any = ()) -> str:
+    names = [str(key) for key, variable in dataset.data_vars.items() if variable.ndim]
+    if name is None:
+        return next((n for n in ("gti" if plane else "dni", *names) if n in names), "")
+    if name not in (*names, *also):
+        raise unknown("variable", name, [*names, *also])
+    return name
+
+
+def on_plane(variable: xr.DataArray, plane: str | None) -> xr.DataArray:
+    if "plane" not in variable.dims:
+        if plane is not None:
+            raise BeamcubeError(f"{variable.name} has no planes. Drop plane, or choose gti.")
+        return variable
+    labels = [str(label) for label in variable["plane"].values]
+    if plane is None and len(labels) > 1:
+        raise BeamcubeError(f"Say which plane to show: {', '.join(labels)}.")
+    if plane is not None and plane not in labels:
+        raise unknown("plane", plane, labels)
+    return variable.isel(plane=labels.index(plane) if plane else 0)
+
+
+def within(dataset: xr.Dataset, bbox: Any) -> xr.Dataset:
+    if bbox is None:
+        return dataset
+    raster = Raster.of(dataset)
+    window = raster.grid.cut(*raster.flips).window(checked_box(bbox))
+    return dataset.isel(dict(zip(raster.dims, window, strict=True)))
+
+
+def period_of(time: Any) -> str | None:
+    """A year, a month or a date stands for its sum; anything longer for a moment."""
+    is_date = re.fullmatch(r"\d{4}(-\d\d){0,2}", str(time))
+    return _PERIOD_OF_DATE[len(str(time))] if is_date else None
+
+
+def is_summed(dataset: xr.Dataset) -> bool:
+    """Whether there is nothing left to sum: these are sums already, or one field."""
+    units = {variable.attrs.get("units", "W m-2") for variable in dataset.data_vars.values()}
+    of_periods = "time" in dataset.coords and "period" in dataset["time"].attrs
+    return "time" not in dataset.dims or (of_periods and "W m-2" not in units)
+
+
+def summed(
+    dataset: xr.Dataset, name: str, plane: str | None, period: str, plant: dict, **options: Any
+) -> xr.DataArray:
+    """A variable's sums, with the coordinate `coverage`."""
+    options["units"] = "kWh"
+    if name == "yield":
+        source = on_plane(dataset[variable_of(dataset, None, plane)], plane)
+        return plant_yield(source, period, **plant, **options)
+    if name in DERIVED:
+        best = best_plane(dataset, period, **options).set_coords("coverage")
+        return on_plane(best[name], plane)
+    return aggregate(on_plane(dataset[name], plane), period, **options)
+
+
+def at(variable: xr.DataArray, time: Any) -> xr.DataArray:
+    """The slot or the period at a time, which keeps its dimension."""
+    stamps, period = stamps_of(variable), variable["time"].attrs.get("period")
+    if period in ("total", "mean-year"):
+        raise BeamcubeError(f"The period {period!r} has no time to choose. Give start and end.")
+    try:
+        moment = pd.Timestamp(str(time))
+        moment = (moment.tz_convert(None) if moment.tz else moment).to_datetime64()
+    except ValueError:
+        raise BeamcubeError(f"time is {time!r}. Write it like 2024-06-21T12:00.") from None
+    if period:
+        unit = {"hour": "h", "day": "D", "year": "Y"}.get(period, "M")
+        apart = (stamps.astype(f"M8[{unit}]") - moment.astype(f"M8[{unit}]")).astype(int)
+        distance, most = np.abs(apart % 12 if period == "mean-month" else apart), 0
+    else:
+        distance, most = np.abs(stamps - moment), timing_of(variable).step / 2
+    if not distance.min() <= most:
+        first, last = (f"{pd.Timestamp(t):%Y-%m-%dT%H:%M}" for t in (stamps.min(), stamps.max()))
+        raise BeamcubeError(f"There is nothing at {time}. Give a time from {first} to {last}.")
+    return variable.isel(time=[int(distance.argmin())])
+
+
+def first_noon(variable: xr.DataArray) -> int:
+    """Of the first 24 hours, the slot nearest to noon in the middle of the grid."""
+    grid, stamps = Raster.of(variable).grid, stamps_of(variable)
+    middle = np.nan_to_num(grid.locate(*(slice(n // 2, n // 2 + 1) for n in grid.shape))[1].item())
+    hours = (stamps - stamps.astype("datetime64[D]")) / np.timedelta64(1, "h") + middle / 15
+    too_late = stamps >= stamps[0] + np.timedelta64(1, "D")
+    return int((np.abs(hours % 24 - 12) + 24 * too_late).argmin())
+
+
+def when(field: xr.DataArray) -> str:
+    """The time of one field, in words."""
+    if "time" not in field.coords:
+        return ""
+    stamp, facts = pd.Timestamp(field["time"].values), field["time"].attrs
+    period, clock = facts.get("period"), facts.get("timezone", "UTC")
+    if period is None:
+        return f"{stamp:%d %B %Y, %H:%M} UTC".lstrip("0")
+    days = {"total": "", "mean-year": "mean year of ", "mean-month": f"mean {stamp:%B} of "}
+    text = days[period] + facts["span"] if period in days else f"{stamp:{_FORMATS[period]}}"
+    return text.lstrip("0") + (f" ({clock})" if period in ("hour", "day") else "")
+
+
+def heading(variable: xr.DataArray) -> str:
+    name = str(variable.attrs.get("long_name", variable.name))
+    plane = f" on {variable['plane'].item()}" if "plane" in variable.coords else ""
+    return name[:1].upper() + name[1:] + plane
+
+
+def units_of(variable: xr.DataArray) -> str:
+    units = str(variable.attrs.get("units", ""))
+    return {"1": "", "degree": "degrees"}.get(
+        units, units.replace(" m-2", "/m²").replace(" h", "h")
+    )
