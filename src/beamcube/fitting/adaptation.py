@@ -44,7 +44,7 @@ def adapt(sky: xr.Dataset, measured: pd.DataFrame) -> xr.Dataset:
     sun = lazy.predictors(site["ghi"], "cos_zenith", "dni_extra", "ghi_clear")
     cos_zenith, dni_extra, ghi_clear = (np.float32(part.values) for part in sun.values())
     ghi, flag = over_cells(rules.admit, np.float32(site["ghi"].values), cos_zenith, False)
-    dni = np.float32(site["dni"].values)
+    dni = site["dni"].values
     timing = timing_of(site["ghi"])
     middles = timing.middles(stamps_of(site["ghi"]))
 
@@ -73,7 +73,7 @@ def adapt(sky: xr.Dataset, measured: pd.DataFrame) -> xr.Dataset:
         fraction = 1 - dni * cos_zenith / np.maximum(ghi, 1e-6)
     if "flag" in site:
         flag |= site["flag"].values.astype(np.uint8) & ~np.uint8(rules.Flag.LIMITED)
-    new_ghi = np.float32(new_ghi)
+    new_ghi = new_ghi.astype(np.float32)
     closed = over_cells(rules.close, new_ghi, np.float32(fraction), cos_zenith, dni_extra, flag)
     like = sky["ghi"]
     results = {

@@ -31,7 +31,7 @@ class ClusterKernel:
     def train(self, samples: Samples, ksi_share: float, random: np.random.Generator) -> Fitted:
         samples = thinned(samples, random)
         mean, spread = samples.predictors.mean(axis=0), samples.predictors.std(axis=0)
-        scale = np.float32([_EMPHASIS.get(name, 1) for name in _INPUTS]) / spread.clip(0.02)
+        scale = np.array([_EMPHASIS.get(name, 1) for name in _INPUTS], "f4") / spread.clip(0.02)
         states = (samples.predictors - mean) * scale
         centres = _k_means(states, self.clusters, random)
         home = vq(states, centres)[0]

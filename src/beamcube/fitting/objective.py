@@ -48,8 +48,8 @@ def descend(
 ) -> np.ndarray:
     """From zero, the `size` parameters that minimise the mean of the stations' objectives.
 
-    `pull_back` turns a gradient with respect to the `shares` of the ceiling into one with respect to the
-    parameters. These should be scaled so that a unit of each moves DNI by about 1 W m-2.
+    `pull_back` turns a gradient over the `shares` of the ceiling into one over the parameters.
+    These should be scaled so that a unit of each moves DNI by about 1 W m-2.
     """
     stations = samples.by_station()
 

@@ -30,6 +30,7 @@ _JUMPS: dict[str, list[list[float]]] = {
     "orgill_hollands": _three_pieces(0.35, 0.75, 2),
     "erbs": _three_pieces(0.22, 0.8, 5),
     "reindl1": _three_pieces(0.3, 0.78, 2),
+    "louche": [[1, 0, 0, 0, 0, 0]],  # From no light to some beam.
     "reindl2": [
         [1, 0.3, 0, -1, -0.3, 0, 0, 0],
         [0, 0, 1, 0, 0, -1, 0, 0],
@@ -58,7 +59,7 @@ class Refit:
             return np.array(changes) / 2
 
         start = np.array(published.coefficients_at(3600))
-        free = null_space(_JUMPS.get(self.form, np.zeros((1, len(start)))))  # Keep pieces joined.
+        free = null_space(_JUMPS.get(self.form, [0 * start]))  # The directions with no jumps.
         start = free @ (free.T @ start)
         effects = slopes(start, 1e-4 * free) / 1e-4 * samples.ceiling
         axes = free @ whitening(effects.T)
@@ -69,4 +70,20 @@ class Refit:
             samples,
             ksi_share,
         )
+        if ksi_share:
+            best = start + axes @ found
+            errors = beam(best).clip(0, 1) * samples.ceiling - samples.measured
+            pulls = slopes(best, _NUDGE * axes) / _NUDGE * samples.ceiling * errors
+            found *= _confidence(found, [pulls[:, rows].mean(1) for rows in samples.by_station()])
         return assemble(self.form, (), start + axes @ found)
+
+
+def _confidence(move: np.ndarray, wishes: list[np.ndarray]) -> float:
+    """How much of a move to make: all but one standard error of where the stations want to be.
+
+    What they disagree on would not carry over to other places. A single site gets the whole move.
+    """
+    if len(wishes) < 2:
+        return 1.0
+    variance = np.var(wishes, axis=0, ddof=1).sum() / len(wishes)
+    return max(1 - float(np.sqrt(variance / (move @ move + 1e-9))), 0.0)

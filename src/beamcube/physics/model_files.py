@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 from statistics import fmean
 from typing import Any, TypeVar
@@ -118,11 +119,11 @@ def read(path: str | os.PathLike[str], build: Callable[..., Built]) -> Built:
         isinstance(form, str)
         and _is_list(shape, lambda x: type(x) is int and x >= 0)
         and _is_list(numbers, lambda x: type(x) in (int, float) and abs(x) < 1e30)
-        and isinstance(training, dict)
+        and _is_training(training)
         and document.get("digest") == _digest(form, shape, numbers)
     ):
         raise BeamcubeError(
-            f"The model file {path} is damaged: its contents do not match their digest. "
+            f"The model file {path} is damaged: it has changed since it was written. "
             "Restore it, or fit again."
         )
     try:
@@ -149,6 +150,24 @@ def _document(path: Path) -> dict[str, Any]:
             f"reads format {FORMAT_VERSION}. Upgrade beamcube."
         )
     return document
+
+
+def _is_training(facts: Any) -> bool:
+    def has(rows: str, **kinds: Any) -> bool:
+        def whole(row: Any) -> bool:
+            return isinstance(row, dict) and all(isinstance(row.get(k), kinds[k]) for k in kinds)
+
+        return _is_list(facts.get(rows, []), whole)
+
+    return (
+        isinstance(facts, dict)
+        and has("stations", id=str, latitude=Real, longitude=Real)
+        and has("scores", station=str, model=str, n=int, rmse=Real)
+        and (
+            "scores" not in facts
+            or {"model", "target", "period", "held_out", "verdict"} <= {*facts}
+        )
+    )
 
 
 def _is_list(values: Any, admits: Callable[[Any], bool]) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from beamcube.physics import atmosphere, neighbours, rules, surroundings
 from beamcube.physics.compiler import formula, over_cells, single
-from beamcube.physics.elementary import DEGREE, NAN, at_least, at_most, cofunction, cos, exp, log
+from beamcube.physics.elementary import DEGREE, NAN, at_least, at_most, cofunction, cos, exp
 from beamcube.physics.sun import SOLAR_CONSTANT, Direction, Slots, direction
 from beamcube.physics.surroundings import Surroundings
 
@@ -232,12 +232,16 @@ class Scene:
     # What the learned models see
 
     @predictor
-    def clarity(self) -> np.ndarray:
-        return self.apply(surroundings.clarity, "kt", "airmass")
+    def _clarity_and_airmass(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.apply(surroundings.clarity, "kt", "cos_zenith", "relative_pressure")
 
-    @predictor
+    @property
+    def clarity(self) -> np.ndarray:
+        return self._clarity_and_airmass[0]
+
+    @property
     def log_airmass(self) -> np.ndarray:
-        return self.apply(log, "airmass")
+        return self._clarity_and_airmass[1]
 
     @predictor
     def spacing(self) -> np.ndarray:

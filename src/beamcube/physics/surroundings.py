@@ -11,17 +11,22 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcube.physics.atmosphere import zenith_independent
-from beamcube.physics.compiler import compiled, formula, over_cells, single
-from beamcube.physics.elementary import at_least, at_most, clip
+from beamcube.physics.compiler import compiled, formula, single
+from beamcube.physics.elementary import at_least, at_most, clip, log
 
 REACH = 3 * 3600
 """How many seconds a predictor can look to either side."""
 
-# Minutes to either side. Sampling by time makes a window cost and mean the same at any step.
-_ADJACENT, _NEAR, _FAR = 15, (15, 30), (60, 90, 120, 165)
-_COS_UNTRUSTED, _COS_TRUSTED = single((math.cos(math.radians(85)), math.cos(math.radians(78))))
+# Sampling by time makes a window cost and mean the same at any step. The first lag reaches the
+# "adjacent" slots, the first two make the near window, and all of them the far one.
+_LAGS = 60 * np.array([15, 30, 60, 90, 120, 165])
+_COS_UNTRUSTED = single(math.cos(math.radians(85)))
+_STEEPNESS = single(8.0)  # Trust is whole once the sun is about 12° high.
+_EARTH_RADIUS = single(708.0)  # In heights of the atmosphere.
 _USUAL_CHANGE = single(0.05)  # Of clarity between slots, assumed where no neighbour tells.
 _OWN_WEIGHT = single(0.05)  # Keeps the mean of a window defined when none of it is trusted.
+
+_Four = tuple[int, int, int, int]
 
 
 class Surroundings(NamedTuple):
@@ -41,9 +46,13 @@ class Surroundings(NamedTuple):
 
 
 @formula
-def clarity(kt: float, airmass: float) -> float:
-    """kt′, with room for cloud enhancement."""
-    return at_most(zenith_independent(kt, airmass), 1.3)
+def clarity(kt: float, cos_zenith: float, relative_pressure: float) -> tuple[float, float]:
+    """kt′ with room for cloud enhancement, and the logarithm of the air mass that it is for."""
+    # Through a uniform shell of air: within 3 % of Kasten and Young up to 85°, and cheaper.
+    up = _EARTH_RADIUS * at_least(cos_zenith, 0.0)
+    shell = 2.0 * _EARTH_RADIUS + 1.0
+    airmass = relative_pressure * shell / (math.sqrt(up * up + shell) + up)
+    return at_most(zenith_independent(kt, airmass), 1.3), log(airmass)
 
 
 def coarseness(seconds: int) -> np.ndarray:
@@ -52,96 +61,115 @@ def coarseness(seconds: int) -> np.ndarray:
 
 
 def survey(clarity: np.ndarray, cos_zenith: np.ndarray, interval: int) -> Surroundings:
-    adjacent, near, far = _lags(interval)
-    trust, trusted = over_cells(_trusted, clarity, cos_zenith)
-    support, contrast, roughness, rough = np.empty((4, *clarity.shape), np.float32)
-    _compare(clarity, trust, adjacent, support, contrast, roughness, rough)
-    windows = np.empty((5, *clarity.shape), np.float32)
-    _look_around(clarity, roughness, trust, trusted, rough, near, far, *windows)
-    return Surroundings(support, contrast, roughness, *windows)
+    slots, pixels = clarity.shape
+    rows = _rows(slots, interval)
+    weighted = np.empty((3, slots + 1, pixels), np.float32)
+    weighted[:, slots] = 0  # Stands in for the slots beyond either end.
+    found = Surroundings(*np.empty((len(Surroundings._fields), slots, pixels), np.float32))
+    _weigh(clarity, cos_zenith, *weighted[:2])
+    _compare(clarity, rows, *weighted, *found[:3])
+    _look_around(clarity, found.roughness, rows, *weighted, *found[3:])
+    return found
 
 
-def _lags(interval: int) -> tuple[int, np.ndarray, np.ndarray]:
-    """In slots: the adjacent one, those of the near window, and those that the far one adds."""
-    adjacent = max(_ADJACENT * 60 // interval, 1)
-    longest = REACH // interval - adjacent  # A slot's roughness looks one further.
-    if longest < 1:
-        return 0, np.zeros(0, np.int64), np.zeros(0, np.int64)
-    near, far = (np.unique((np.array(m) * 60 // interval).clip(1, longest)) for m in (_NEAR, _FAR))
-    return adjacent, near, np.setdiff1d(far, near)
+def _rows(slots: int, interval: int) -> np.ndarray:
+    """(slot, lag, side): the rows that a slot looks at, or `slots` where there is none."""
+    lags = np.maximum(_LAGS // interval, 1)
+    longest = REACH // interval - lags[0]  # Each row brings in its own adjacent ones.
+    rows = np.arange(slots)[:, None, None] + np.minimum(lags, longest)[:, None] * [-1, 1]
+    return np.where((rows >= 0) & (rows < slots) & (longest > 0), rows, slots)
 
 
-@formula
-def _trusted(clarity: float, cos_zenith: float) -> tuple[float, float]:
-    trust = clip((cos_zenith - _COS_UNTRUSTED) / (_COS_TRUSTED - _COS_UNTRUSTED), 0.0, 1.0)
-    return (trust, trust * clarity) if clarity >= 0.0 else (0.0, 0.0)
+@compiled
+def _weigh(
+    clarity: np.ndarray, cos_zenith: np.ndarray, trust: np.ndarray, trusted_clarity: np.ndarray
+) -> None:
+    for t in range(len(clarity)):
+        for p in range(clarity.shape[1]):
+            risen = (cos_zenith[t, p] - _COS_UNTRUSTED) * _STEEPNESS
+            known = clarity[t, p] >= 0.0
+            trust[t, p] = weight = clip(risen, 0.0, 1.0) if known else 0.0
+            trusted_clarity[t, p] = weight * (clarity[t, p] if known else 0.0)
 
 
 @compiled
 def _compare(
     clarity: np.ndarray,
+    rows: np.ndarray,
     trust: np.ndarray,
-    lag: int,
+    trusted_clarity: np.ndarray,
+    trusted_roughness: np.ndarray,
     support: np.ndarray,
     contrast: np.ndarray,
     roughness: np.ndarray,
-    rough: np.ndarray,
 ) -> None:
-    """Compare each slot with the adjacent ones. `rough` is its roughness times its trust."""
-    slots, pixels = clarity.shape
-    for t in range(slots):
-        support[t], contrast[t], roughness[t] = 0.0, 0.0, 0.0
-        for other in (t - lag, t + lag):
-            for p in range(pixels if 0 <= other < slots and lag else 0):
-                weight, change = trust[other, p], clarity[other, p] - clarity[t, p]
-                change = weight * change if weight > 0.0 else 0.0
-                support[t, p] += weight
-                contrast[t, p] += change
-                roughness[t, p] += abs(change)
-        for p in range(pixels):
-            share = 1.0 / at_least(support[t, p], 1.0)
-            assumed = at_least(1.0 - support[t, p], 0.0) * _USUAL_CHANGE
-            root = math.sqrt(roughness[t, p] * share + assumed + 0.001)  # Finite in slope at 0.
-            contrast[t, p] *= share
-            roughness[t, p] = root
-            rough[t, p] = trust[t, p] * root if trust[t, p] > 0.0 else 0.0
+    """Compare each slot with the two adjacent ones."""
+    for t in range(len(clarity)):
+        before, after = rows[t, 0]
+        for p in range(clarity.shape[1]):
+            back = trusted_clarity[before, p] - trust[before, p] * clarity[t, p]
+            ahead = trusted_clarity[after, p] - trust[after, p] * clarity[t, p]
+            support[t, p] = weight = trust[before, p] + trust[after, p]
+            share = 1.0 / at_least(weight, 1.0)
+            change = (abs(back) + abs(ahead)) * share + at_least(1.0 - weight, 0.0) * _USUAL_CHANGE
+            contrast[t, p] = (back + ahead) * share
+            roughness[t, p] = math.sqrt(change + 0.001)  # The root's slope stays finite.
+        for p in range(clarity.shape[1]):
+            product = trust[t, p] * roughness[t, p]
+            trusted_roughness[t, p] = product if product > 0.0 else 0.0
 
 
 @compiled
 def _look_around(
     clarity: np.ndarray,
     roughness: np.ndarray,
+    rows: np.ndarray,
     trust: np.ndarray,
-    trusted: np.ndarray,
-    rough: np.ndarray,
-    near: np.ndarray,
-    far: np.ndarray,
+    trusted_clarity: np.ndarray,
+    trusted_roughness: np.ndarray,
     contrast_near: np.ndarray,
     roughness_near: np.ndarray,
     contrast_far: np.ndarray,
     roughness_far: np.ndarray,
     headroom: np.ndarray,
 ) -> None:
-    slots, pixels = clarity.shape
-    weights, clarities = np.empty(pixels, np.float32), np.empty(pixels, np.float32)
-    roughnesses, peaks = np.empty(pixels, np.float32), np.empty(pixels, np.float32)
-    windows = (near, contrast_near, roughness_near), (far, contrast_far, roughness_far)
-    for t in range(slots):
+    """Several short loops: one that read every array at once would thrash the cache."""
+    pixels = clarity.shape[1]
+    own, near, far = np.empty((3, pixels), np.float32)
+    for t in range(len(clarity)):
+        inner, middle, outer = _four(rows[t, 0:2]), _four(rows[t, 2:4]), _four(rows[t, 4:6])
         for p in range(pixels):
-            weights[p] = weight = trust[t, p] + _OWN_WEIGHT
-            clarities[p], roughnesses[p] = weight * clarity[t, p], weight * roughness[t, p]
-            peaks[p] = clarity[t, p]
-        for lags, mean_contrast, mean_roughness in windows:
-            for lag in lags:
-                for other in (t - lag, t + lag):
-                    for p in range(pixels if 0 <= other < slots else 0):
-                        weights[p] += trust[other, p]
-                        clarities[p] += trusted[other, p]
-                        roughnesses[p] += rough[other, p]
-                        peaks[p] = at_least(peaks[p], trusted[other, p])
-            for p in range(pixels):
-                share = 1.0 / weights[p]
-                mean_contrast[t, p] = clarities[p] * share - clarity[t, p]
-                mean_roughness[t, p] = roughnesses[p] * share
+            own[p] = trust[t, p] + _OWN_WEIGHT
+            total = own[p] + _sum(trust, inner, p)
+            near[p] = 1.0 / total
+            far[p] = 1.0 / (total + _sum(trust, middle, p) + _sum(trust, outer, p))
         for p in range(pixels):
-            headroom[t, p] = peaks[p] - clarity[t, p]
+            total = own[p] * roughness[t, p] + _sum(trusted_roughness, inner, p)
+            roughness_near[t, p] = total * near[p]
+            total += _sum(trusted_roughness, middle, p) + _sum(trusted_roughness, outer, p)
+            roughness_far[t, p] = total * far[p]
+        for p in range(pixels):
+            here = clarity[t, p]
+            total = own[p] * here + _sum(trusted_clarity, inner, p)
+            close = total * near[p] - here
+            total += _sum(trusted_clarity, middle, p) + _sum(trusted_clarity, outer, p)
+            peak = _peak(trusted_clarity, inner, p, here)
+            peak = _peak(trusted_clarity, outer, p, _peak(trusted_clarity, middle, p, peak))
+            contrast_near[t, p], contrast_far[t, p] = close, total * far[p] - here
+            headroom[t, p] = peak - here
+
+
+@formula
+def _four(rows: np.ndarray) -> _Four:
+    return rows[0, 0], rows[0, 1], rows[1, 0], rows[1, 1]
+
+
+@formula
+def _sum(values: np.ndarray, rows: _Four, p: int) -> float:
+    return (values[rows[0], p] + values[rows[1], p]) + (values[rows[2], p] + values[rows[3], p])
+
+
+@formula
+def _peak(values: np.ndarray, rows: _Four, p: int, so_far: float) -> float:
+    first = at_least(values[rows[0], p], values[rows[1], p])
+    return at_least(so_far, at_least(first, at_least(values[rows[2], p], values[rows[3], p])))

@@ -1,0 +1,67 @@
+"""Site adaptation of a synthetic series with a known distortion."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from campaigns import measurements
+from skies import assert_physical, zenith_of
+
+import beamcube as bc
+
+pytestmark = pytest.mark.filterwarnings("ignore:The campaign")
+
+
+@pytest.fixture(scope="module")
+def truth():
+    return measurements(days=120)
+
+
+@pytest.fixture(scope="module")
+def sky(truth):
+    """A satellite that reads 8 % low, and a model that takes the air for cleaner than it is."""
+    ghi = (0.92 * truth["ghi"]).rename_axis("time").to_xarray().copy()
+    ghi[3000] = np.nan
+    return bc.separate(ghi.expand_dims(lat=[40.0], lon=[0.0], axis=[1, 2]), "erbs")
+
+
+def test_what_is_learnt_in_one_period_corrects_another(sky, truth):
+    adapted = bc.adapt(sky, truth[:2880])
+    for name in "ghi", "dni":
+        before, after = (
+            bc.score(s[name].values.ravel()[2880:], truth[name].values[2880:])
+            for s in (sky, adapted)
+        )
+        assert after["ksi"] < 0.15 * before["ksi"]
+        assert after["rmse"] < 0.5 * before["rmse"]
+    assert_physical(adapted, zenith_of(sky["ghi"]))
+    assert adapted["ghi"].isnull().sum() == 1
+    assert "2021-03-04 to 2021-05-02" in adapted.attrs["site_adaptation"]
+    assert bc.transpose(adapted, "30/180")["gti"].max() > 800
+
+
+def test_with_ghi_alone_the_diffuse_fraction_stays(sky, truth):
+    adapted = bc.adapt(sky, truth[["ghi"]]).where(sky["ghi"] > 200)
+    xr.testing.assert_allclose(adapted["dni"], sky["dni"].where(sky["ghi"] > 200) / 0.92, rtol=0.01)
+
+
+def test_a_campaign_of_one_season_or_far_away_is_doubted(sky, truth):
+    with pytest.warns(bc.BeamcubeWarning, match="in 3 months of the year"):
+        bc.adapt(sky, truth[:2880])
+    far = truth.copy()
+    far.attrs["latitude"] = 41.0
+    with pytest.warns(bc.BeamcubeWarning, match="111 km"):
+        bc.adapt(sky, far)
+
+
+def test_refusals(sky, truth):
+    hourly = truth[::2]
+    hourly.attrs["interval"] = 3600
+    for arguments, message in [
+        ((sky, truth[:480]), "overlap on 10 days"),
+        ((sky["ghi"], truth), "Call separate first"),
+        ((sky.isel(lat=[0, 0]), truth), "one site"),
+        ((sky, truth[["dni"]]), "measurements of ghi"),
+        ((sky, hourly), "coarser"),
+    ]:
+        with pytest.raises(bc.BeamcubeError, match=message):
+            bc.adapt(*arguments)
