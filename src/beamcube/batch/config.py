@@ -82,7 +82,7 @@ def _validated(values: dict[str, Any]) -> Job:
         return TypeAdapter(Job).validate_python(values)
     except ValidationError as error:
         problem = error.errors()[0]
-        key = problem["loc"][0]
+        key = str(problem["loc"][0])
         raise BeamcubeError(
-            f"The setting {key} cannot be {values[str(key)]!r}. {problem['msg']}."
+            f"The setting {key} cannot be {values[key]!r}. {problem['msg']}."
         ) from None

@@ -35,4 +35,4 @@ def reach(lit: np.ndarray) -> int:
 
     No model looks across a night, so this is all the margin that a unit needs on that side.
     """
-    return int(np.logical_and.accumulate(lit).any(axis=1)[1:].sum())
+    return int(np.logical_and.accumulate(lit)[1:].any(axis=1).sum())

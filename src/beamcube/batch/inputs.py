@@ -47,7 +47,9 @@ class Request:
         if context and (reading.start or reading.end):
             margin = timing.step * -(-context // timing.interval)
             reading = replace(reading, start=str(first - margin), end=str(last + margin))
-            archive = open_archive(self.paths, reading)
+            # The delay stays that of the period, even if the instrument changed in the margin.
+            wider = open_archive(self.paths, replace(reading, scan_delay=0))
+            archive = replace(wider, delay=archive.delay)
         layers = {"ghi": archive}
         for name, spec in self.clear_sky.items():
             layers[name] = _open_beside(archive, name, spec, reading)
@@ -98,8 +100,8 @@ def _open_beside(ghi: Archive, name: str, spec: str, reading: Reading) -> Archiv
         raise BeamcubeError(
             f"{name} is {spec!r}. Give it as FILES:VARIABLE, like 'clear/*.nc:SISC'."
         )
-    timing = {"label": ghi.timing.label, "interval": f"{ghi.timing.interval}s", "scan_delay": 0}
-    archive = open_archive(paths, replace(reading, variable=variable, product=None, **timing))
+    reading = replace(reading, label=ghi.timing.label, interval=f"{ghi.timing.interval}s")
+    archive = open_archive(paths, replace(reading, variable=variable, product=None, scan_delay=0))
     if not archive.grid.matches(ghi.grid) or (archive.times[0] - ghi.times[0]) % ghi.timing.step:
         raise BeamcubeError(f"{name} ({spec}) is not on the grid and slots of the GHI. Regrid it.")
     return archive

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +19,8 @@ _CHUNK_SIDE, _CHUNKS_PER_DAY, _CHUNKS_PER_TILE_SIDE = 64, 4, 4
 _SMALLEST_CHUNK = 16384
 
 
-class Tile(NamedTuple):
+@dataclass(frozen=True)
+class Tile:
     """The pixels of one shard."""
 
     index: tuple[int, int]
@@ -78,7 +78,7 @@ class Layout:
     @property
     def tiles(self) -> list[Tile]:
         rows, columns = (
-            enumerate(slice(at, min(at + side, size)) for at in range(0, size, side))
+            enumerate([slice(at, min(at + side, size)) for at in range(0, size, side)])
             for size, side in zip(self.shape, self.tile_shape, strict=True)
         )
         return [Tile((i, j), down, across) for (i, down), (j, across) in product(rows, columns)]

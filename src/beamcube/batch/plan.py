@@ -60,7 +60,7 @@ class Plan:
             "product": archive.product.name,
             "variable": archive.variable,
             "units": archive.units,
-            "grid": f"{archive.grid.shape[0]} x {archive.grid.shape[1]} ({archive.grid.fingerprint})",
+            "grid": "{} x {} ({})".format(*archive.grid.shape, archive.grid.fingerprint),
             "interval": archive.timing.interval,
             "label": archive.timing.label,
             "scan_delay": archive.scan_rule,

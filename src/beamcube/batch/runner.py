@@ -5,8 +5,9 @@ import math
 import re
 import time
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from typing import Any
 from beamcube.batch.config import load_job
 from beamcube.batch.job import Job
 from beamcube.batch.plan import Plan
+from beamcube.batch.resources import parse_bytes
 from beamcube.batch.store import Store, grid_names, prepare
 from beamcube.batch.unit import Unit
 from beamcube.batch.workers import Workers, workers_for
@@ -48,7 +50,8 @@ def execute(paths: list[str], job: Job) -> Path:
     part, parts = _check(job)
     plan = Plan.of(paths, job)
     path = Path(str(job.output)).expanduser()
-    store = prepare(path.absolute(), plan, job.overwrite)
+    with _explaining_faults():
+        store = prepare(path.absolute(), plan, job.overwrite)
     layout = store.layout
     mine = layout.units[part - 1 :: parts]
     due = [unit for unit in mine if store.ledger.state(unit, layout, plan.inputs) != "done"]
@@ -72,6 +75,8 @@ def _check(job: Job) -> tuple[int, int]:
         raise BeamcubeError(f"Cannot write to {job.output}. Write to a folder, and upload that.")
     if job.workers is not None and job.workers < 1:
         raise BeamcubeError(f"workers must be at least 1, not {job.workers}.")
+    if job.memory:
+        parse_bytes(job.memory)
     if job.scheduler and job.cluster:
         raise BeamcubeError("Both scheduler and cluster are given. Keep one.")
     if job.part and job.overwrite:
@@ -88,7 +93,10 @@ def _work(job: Job, plan: Plan, store: Store, due: list[int]) -> None:
     layout, margin = store.layout, plan.recipe.margin(store.layout.interval)
     images = (layout.slots_per_unit + 2 * margin) * len(plan.inputs.layers)
     failures: dict[int, Exception] = {}
-    with workers_for(job, len(due), images * 2 * math.prod(layout.shape)) as workers:
+    with (
+        _explaining_faults(),
+        workers_for(job, len(due), images * 2 * math.prod(layout.shape)) as workers,
+    ):
 
         def unit(index: int) -> Unit:
             first = layout.slots(index).start
@@ -113,19 +121,23 @@ def _work(job: Job, plan: Plan, store: Store, due: list[int]) -> None:
         raise BeamcubeError("\n".join([*causes[:10], *more, summary]))
 
 
-def _completed(workers: Workers, units: Iterable[Unit]) -> Iterator[tuple[int, Future]]:
-    """Units as they end. A failure of the machine, as opposed to one of the input, stops them all."""
-    units, running = iter(units), {}
+def _completed(workers: Workers, units: Iterator[Unit]) -> Iterator[tuple[int, Future]]:
+    """Units as they end, with only so many submitted at a time."""
+    running: dict[Future, int] = {}
+    while True:
+        for unit in islice(units, workers.queued - len(running)):
+            running[workers.executor.submit(unit.run)] = unit.index
+        if not running:
+            return
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            yield running.pop(future), future
+
+
+@contextmanager
+def _explaining_faults() -> Iterator[None]:
+    """A failure of the machine, unlike one of the input, stops all units."""
     try:
-        while True:
-            for unit in islice(units, workers.queued - len(running)):
-                running[workers.executor.submit(unit.run)] = unit.index
-            if not running:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                if not isinstance(future.exception(), BeamcubeError):
-                    future.result()
-                yield running.pop(future), future
+        yield
     except OSError as error:
         cause = f"{error.strerror or error}{f' ({error.filename})' if error.filename else ''}"
         raise BeamcubeError(f"Cannot write the cube: {cause}. Check the disk. {_KEPT}") from None

@@ -67,7 +67,7 @@ class Salvage:
             return []
         first, last = self.store.layout.stamps([min(self._irrecoverable), max(self._irrecoverable)])
         return [
-            f"Source files of {first} to {last} are gone, and the cube does not hold what they held. "
+            f"Source files of {first} to {last} are gone, and the cube lacks what they held. "
             "Their results are kept, but the slots beside them were computed without them."
         ]
 

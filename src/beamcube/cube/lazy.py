@@ -32,11 +32,12 @@ def apply(recipe: Recipe, like: xr.DataArray, inputs: Mapping[str, xr.DataArray]
     arrays = {name: _laid_out(name, field, like, dims, order) for name, field in fields.items()}
     # One array must span every dimension, for a block to know its size.
     arrays["scan_delay"] = np.broadcast_to(
-        arrays["scan_delay"], (1, *map(like.sizes.get, dims[1:]))
+        arrays["scan_delay"], (1, *(like.sizes[dim] for dim in dims[1:]))
     )
     compute = partial(_compute, recipe, timing, [*arrays], _varying(fields))
     if not like.size:
         raise BeamcubeError(f"There is nothing to compute: the sizes are {dict(like.sizes)}.")
+    results: Mapping[str, Any]
     if like.chunks is None:
         stamps = stamps[order]
         results = compute(stamps, stamps, *map(np.asarray, arrays.values()))

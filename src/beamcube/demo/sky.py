@@ -10,7 +10,7 @@ TIMES = np.datetime64("2024-06-20", "s") + np.arange(3 * 96) * np.timedelta64(15
 def sky(times: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) -> tuple[np.ndarray, ...]:
     """The true GHI, DNI and DHI. The arguments are broadcast against one another."""
     hours = ((times - TIMES[0]) / np.timedelta64(1, "h")).astype(np.float32)
-    latitude, longitude = np.float32(latitude), np.float32(longitude)
+    latitude, longitude = np.asarray(latitude, np.float32), np.asarray(longitude, np.float32)
     mu = _cos_zenith(times, latitude, longitude).clip(0)
     airmass = 1 / np.maximum(mu, 0.03)
     beam = 0.97 * SOLAR_CONSTANT * 0.76 ** (airmass**0.68) * (mu > 0)

@@ -1,4 +1,4 @@
-"""The synthetic sky as Meteosat would deliver it: one file a slot, in the satellite's projection."""
+"""The synthetic sky as Meteosat would deliver it: a file a slot, in the satellite's projection."""
 
 from pathlib import Path
 
@@ -30,8 +30,9 @@ _SCAN_DELAY = 10 + 753 * (_LINES[:, None] + 1856) // 3712  # The scan runs from 
 def write_slots(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     axes = {"y": _LINES * _PIXEL, "x": _COLUMNS * _PIXEL}
+    x, y = np.meshgrid(axes["x"], axes["y"])
     projection = pyproj.Proj(pyproj.CRS.from_cf(_MAPPING))
-    longitude, latitude = projection(*np.meshgrid(axes["x"], axes["y"]), inverse=True)
+    longitude, latitude = projection(x, y, inverse=True)
     delay = _SCAN_DELAY.astype("timedelta64[s]")
     for stamp in TIMES:
         path = folder / f"synthetic_msg_{stamp.item():%Y%m%d%H%M}.nc"
@@ -41,16 +42,16 @@ def write_slots(folder: Path) -> None:
 def _write(path: Path, stamp: np.datetime64, axes: dict[str, np.ndarray], ghi: np.ndarray) -> None:
     with netCDF4.Dataset(path, "w") as file:
         file.setncatts({"title": TITLE, "Conventions": "CF-1.11"})
-        for name, values in ({"time": stamp.astype(np.int64)[None]} | axes).items():
+        for name, values in ({"time": np.array([stamp]).astype(np.int64)} | axes).items():
             file.createDimension(name, len(values))
             file.createVariable(name, values.dtype, (name,))[:] = values
         file["time"].units = "seconds since 1970-01-01"
         for name in axes:
             file[name].setncatts({"standard_name": f"projection_{name}_coordinate", "units": "m"})
         file.createVariable("crs", "i4").setncatts(_MAPPING)
-        delay = file.createVariable("scan_delay", "i2", tuple(axes), "zlib", 1)
+        delay = file.createVariable("scan_delay", "i2", tuple(axes), "zlib")
         delay.units, delay[:] = "s", np.broadcast_to(_SCAN_DELAY, ghi.shape)
-        variable = file.createVariable("ghi", "i2", ("time", *axes), "zlib", 1, fill_value=-1)
+        variable = file.createVariable("ghi", "i2", ("time", *axes), "zlib", fill_value=-1)
         variable.setncatts(
             {
                 "standard_name": "surface_downwelling_shortwave_flux_in_air",

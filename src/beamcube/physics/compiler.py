@@ -125,7 +125,7 @@ def _compile(function: FunctionType, name: str, signature: tuple[Any, ...]) -> A
     identity = f"{_source_digest()}{get_host_cpu_features().flatten()}{signature}"
     version = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
     version.__qualname__ = f"{name}_{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         dispatcher = numba.njit(signature, cache=True, **options)(version)
     except (RuntimeError, OSError):  # Nowhere to write, or a full disk: do without the cache.
@@ -178,8 +178,7 @@ def _width_hint(module: ir.Module) -> ir.MDValue:
     return hint
 
 
-@intrinsic
-def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+def _multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c, in one instruction where the processor has it."""
 
     def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
@@ -188,3 +187,6 @@ def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
         return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [kind], shape), values)
 
     return types.float32(types.float32, types.float32, types.float32), generate
+
+
+multiply_add: Callable[[Any, Any, Any], float] = intrinsic(_multiply_add)

@@ -4,6 +4,7 @@ All are good to a few units in the last place of a float32.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -76,9 +77,9 @@ def exp(x: float) -> float:
 @formula
 def log(x: float) -> float:
     """The natural logarithm of a positive number; about -88 for 0."""
-    bits = np.float32(x).view(np.int32)
+    bits: Any = np.float32(x).view(np.int32)
     exponent = np.int32(np.int32(bits - _SQRT_HALF_BITS) >> 23)
-    mantissa = np.int32(bits - (exponent << 23)).view(np.float32)
+    mantissa: Any = np.int32(bits - (exponent << 23)).view(np.float32)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     series = ratio * polynomial(ratio * ratio, _ATANH_SERIES)
     return multiply_add(np.float32(exponent), _LN2, series) + (x - x)  # x - x passes NaN on.

@@ -1,30 +1,29 @@
 """Fixed and tracking planes, and the angles at which the sun meets them."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, fields
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
 
 from beamcube.errors import BeamcubeError
-from beamcube.physics.compiler import compiled, formula, over_cells
+from beamcube.physics.compiler import Cells, compiled, formula, over_cells
 from beamcube.physics.elementary import DEGREE, at_least, cofunction, cos, sin
 from beamcube.physics.scene import Scene
 
 Angle = Any
 """Degrees; a rule ("latitude" for a tilt, "equator" for an azimuth); or a grid of degrees."""
 
-_RULES = {
+_RULES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "latitude": np.abs,
     "equator": lambda latitude: np.where(latitude < 0, np.float32(0), np.float32(180)),
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Plane:
-    _: KW_ONLY
     name: str = ""
     """The plane's label in a cube. By default it spells out the parameters."""
 
@@ -85,9 +84,7 @@ class Fixed(Plane):
     def incidence(self, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
         angles = self._degrees("tilt", scene), self._degrees("azimuth", scene)
         normal = over_cells(_normal, *angles)
-        cos_aoi = np.empty_like(scene.cos_zenith)
-        _project(*scene.sun, *normal, cos_aoi)
-        return cos_aoi, scene.spread(normal[2])
+        return _sun_along(normal, scene), scene.spread(normal[2])
 
     def _spelled_out(self) -> str:
         return f"{_spell(self.tilt)}/{_spell(self.azimuth)}"
@@ -118,9 +115,7 @@ class SingleAxis(Plane):
     def incidence(self, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
         angles = self._degrees("axis_tilt", scene), self._degrees("axis_azimuth", scene)
         resting, sideways = over_cells(_normal, *angles), over_cells(_sideways, angles[1])
-        towards, across = np.empty((2, *scene.cos_zenith.shape), np.float32)
-        _project(*scene.sun, *resting, towards)
-        _project(*scene.sun, *sideways, across)
+        towards, across = _sun_along(resting, scene), _sun_along(sideways, scene)
         spacing = 1 / self.gcr if self.backtrack else math.inf
         limit = math.cos(math.radians(self.max_angle))
         return over_cells(_track, towards, across, resting[2], spacing, limit)
@@ -218,17 +213,16 @@ def _sideways(axis_azimuth: float) -> tuple[float, float, float]:
     return cos(axis_azimuth * DEGREE), -sin(axis_azimuth * DEGREE), 0.0
 
 
+def _sun_along(vector: tuple[np.ndarray, ...], scene: Scene) -> np.ndarray:
+    """The dot product of each cell's sun with a vector per pixel."""
+    cosine = np.empty_like(scene.cos_zenith)
+    _project(scene.sun.east, scene.sun.north, scene.sun.up, np.stack(vector), cosine)
+    return cosine
+
+
 @compiled
-def _project(
-    east: np.ndarray,
-    north: np.ndarray,
-    up: np.ndarray,
-    x: np.ndarray,
-    y: np.ndarray,
-    z: np.ndarray,
-    cosine: np.ndarray,
-) -> None:
-    """The dot product of a vector per cell with a vector per pixel."""
+def _project(east: Cells, north: Cells, up: Cells, vector: np.ndarray, cosine: Cells) -> None:
+    x, y, z = vector[0], vector[1], vector[2]
     for t in range(len(cosine)):
         for p in range(cosine.shape[1]):
             cosine[t, p] = east[t, p] * x[p] + north[t, p] * y[p] + up[t, p] * z[p]

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from beamcube.physics.compiler import compiled, formula, over_cells
+from beamcube.physics.compiler import compiled, formula, over_cells, single
 from beamcube.physics.elementary import (
     DEGREE,
     PI,
@@ -30,7 +30,7 @@ SOLAR_CONSTANT = 1366.1
 
 _NODE_SPACING = 6 * 3600  # Seconds between runs of SPA; interpolating costs under 0.0001°.
 _DELTA_T = 67.0  # Terrestrial minus universal time, as pvlib assumes.
-_PARALLAX = np.float32(4.26e-5)  # The Earth's radius in astronomical units.
+_PARALLAX = single(4.26e-5)  # The Earth's radius in astronomical units.
 
 
 @dataclass(frozen=True)
@@ -59,9 +59,9 @@ class Slots:
         direction = [across * np.cos(longitude), across * np.sin(longitude), np.sin(declination)]
         days = times.astype("datetime64[D]")
         day_of_year = (days - days.astype("datetime64[Y]")).astype(np.int64) + 1
-        arrays = days.astype(np.int64), day_of_year, solar_time, np.stack(direction, axis=1)
-        arrays += (_DNI_EXTRA[day_of_year - 1],)  # type: ignore[assignment]
-        return cls(timing, times, *(array.astype(np.float32) for array in arrays))
+        numbers = days.astype(np.int64), day_of_year, solar_time, np.stack(direction, axis=1)
+        dni_extra = _DNI_EXTRA[day_of_year - 1]
+        return cls(timing, times, *(array.astype(np.float32) for array in (*numbers, dni_extra)))
 
     def __len__(self) -> int:
         return len(self.times)
@@ -123,10 +123,10 @@ def direction(slots: Slots, frames: np.ndarray) -> Direction:
     return sun
 
 
-def any_daylight(slots: Slots, frames: np.ndarray, slack: float = 0.001) -> np.ndarray:
-    """Per slot, whether the sun comes within `slack` radians of being up at any of the pixels."""
+def any_daylight(slots: Slots, frames: np.ndarray) -> np.ndarray:
+    """Per slot, whether the sun is up, or all but up, at any of the pixels."""
     lit = np.empty(len(slots), bool)
-    _any_above(slots.direction, frames, np.float32(-slots.half_width - slack), lit)
+    _any_above(slots.direction, frames, single(-slots.half_width - 0.001), lit)
     return lit
 
 

@@ -47,7 +47,7 @@ _LSASAF = replace(
     scan="lsasaf",
     false_zeros=True,
 )
-GENERIC = Product("cf", "generic CF")
+GENERIC = Product("cf", "generic CF", delay_variable="scan_delay")
 CUBE = Product("beamcube", "beamcube cube", "ghi", units="W m-2", delay_variable="scan_delay")
 
 # Where two share a variable, the one with the narrower signs comes first.

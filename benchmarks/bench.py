@@ -1,0 +1,118 @@
+"""Files to Zarr, beside the peers: `python benchmarks/bench.py [peers] [models] [scale]`."""
+
+import argparse
+import math
+import statistics
+import sys
+import tempfile
+import timeit
+from pathlib import Path
+
+import numpy as np
+from measure import measure
+from synthetic import full_disk_slots, netcdf_slots, packed_ghi, stamps
+
+from beamcube.cube.blocks import DEFAULT_SEPARATION, with_climatology
+from beamcube.physics.engine import Block, Recipe, evaluate
+from beamcube.physics.planes import parse_planes
+from beamcube.physics.separation import SEPARATION
+from beamcube.physics.sun import Slots
+from beamcube.physics.timing import Timing
+from beamcube.physics.transposition import TRANSPOSITION
+
+SIDE, DAYS = 768, 4
+PEERS = Path(__file__).with_name("peers.py")
+
+
+def beamcube(output, paths, model, *flags):
+    run = [sys.executable, "-m", "beamcube", "run", *paths, "-o", output]
+    return [*run, "--model", model, "--plane", "30/180", *flags]
+
+
+def race(commands, output, repeats):
+    """The median run of each command. They take turns, so that a noisy spell hits them alike."""
+    rounds = [{name: measure(c, output) for name, c in commands.items()} for _ in range(repeats)]
+    return {name: statistics.median_low(each[name] for each in rounds) for name in commands}
+
+
+def warm_up(commands, output):
+    for command in commands:
+        measure([*command, "--end", "2024-06-20T12:00"], output)
+
+
+def peers(folder, output, repeats):
+    paths = netcdf_slots(folder / "square", SIDE, DAYS)
+    ours = {
+        f"beamcube, {model}": beamcube(output, paths, model, "--variables", "dni,dhi,gti")
+        for model in ("erbs", DEFAULT_SEPARATION)
+    }
+    warm_up(ours.values(), output)
+    results = race(
+        {"plain copy": [sys.executable, PEERS, "copy", output, *paths]} | ours, output, repeats
+    )
+    results |= race(
+        {n: [sys.executable, PEERS, n, output, *paths] for n in ("pvlib", "atlite")}, output, 1
+    )
+    print(f"\n{SIDE} x {SIDE} x {len(paths)} slots to dni, dhi and gti, start-up included")
+    print(f"{'':28}{'s':>7}{'ns/cell':>9}{'x copy':>8}{'x erbs':>8}{'peak GiB':>10}{'out GiB':>9}")
+    copy, erbs = results["plain copy"].seconds, results["beamcube, erbs"].seconds
+    for name, (seconds, _, peak, size) in results.items():
+        per_cell = seconds / (SIDE**2 * len(paths)) * 1e9
+        ratios = f"{seconds / copy:8.2f}{seconds / erbs:8.2f}"
+        print(f"{name:28}{seconds:7.1f}{per_cell:9.1f}{ratios}{peak:10.2f}{size:9.2f}", flush=True)
+
+
+def arithmetic(separation, transposition):
+    """Nanoseconds a cell on one core, over a whole day, night included."""
+    latitude, longitude = np.mgrid[45:42:64j, 0:3:64j].reshape(2, -1).astype(np.float32)
+    models = SEPARATION.find(separation), TRANSPOSITION.find(transposition)
+    recipe = Recipe(("dni", "dhi", "gti"), *models, parse_planes("30/180"))
+    pixels = {"latitude": latitude, "longitude": longitude, "scan_delay": 0 * latitude}
+    ghi = np.stack([packed_ghi(stamp, latitude, longitude) for stamp in stamps(1)]) / np.float32(10)
+    block = Block(Slots.at(stamps(1), Timing(900)), with_climatology(pixels, recipe), {"ghi": ghi})
+    return min(timeit.repeat(lambda: evaluate(recipe, block), number=1, repeat=30)) / ghi.size * 1e9
+
+
+def models(folder, output, repeats):
+    paths = netcdf_slots(folder / "square", SIDE, DAYS)
+    pairs = [(name, "perez") for name in SEPARATION]
+    pairs += [("erbs", name) for name in TRANSPOSITION if name != "perez"]
+    commands = {
+        pair: beamcube(
+            output, paths, pair[0], "--transposition", pair[1], "--variables", "dni,dhi,gti"
+        )
+        for pair in pairs
+    }
+    warm_up(commands.values(), output)
+    results = race(commands, output, math.ceil(repeats / 2))
+    print(f"\n{'ns per cell':40}{'arithmetic':>11}{'files to Zarr':>15}{'x erbs':>8}")
+    for pair, result in results.items():
+        per_cell = result.seconds / (SIDE**2 * len(paths)) * 1e9
+        ratio = result.seconds / results["erbs", "perez"].seconds
+        print(f"{' + '.join(pair):40}{arithmetic(*pair):11.1f}{per_cell:15.1f}{ratio:8.2f}")
+
+
+def scale(folder, output, _):
+    full_disk_slots(folder / "disk")
+    paths = netcdf_slots(folder / "long", 256, 40)
+    jobs = {"256 x 256, 4 days": paths[:384], "256 x 256, 40 days": paths}
+    jobs["full disk, 1 day"] = [folder / "disk"]
+    warm_up([beamcube(output, paths[:96], DEFAULT_SEPARATION)], output)
+    print(
+        f"\n{'default settings, one plane':28}{'s':>7}{'core s':>8}{'peak GiB':>10}{'out GiB':>9}"
+    )
+    for name, inputs in jobs.items():
+        seconds, cpu, peak, size = measure(beamcube(output, inputs, DEFAULT_SEPARATION), output)
+        print(f"{name:28}{seconds:7.1f}{cpu:8.1f}{peak:10.2f}{size:9.2f}", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", default=["peers", "models"])
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--data", type=Path, help="keep the synthetic files here between runs")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        for table in options.tables:
+            work = {"peers": peers, "models": models, "scale": scale}[table]
+            work(options.data or Path(scratch), Path(scratch, "out.zarr"), options.repeats)

@@ -1,0 +1,74 @@
+"""Synthetic slot files in the layouts of LSA SAF, with cloud-like values."""
+
+from pathlib import Path
+
+import h5py
+import netCDF4
+import numpy as np
+import pyproj
+
+from beamcube.demo.sky import sky
+
+START = np.datetime64("2024-06-20", "s")
+STEP = np.timedelta64(15, "m")
+
+
+def stamps(days):
+    return START + np.arange(96 * days) * STEP
+
+
+def packed_ghi(stamp, latitude, longitude):
+    """With pixel noise, as retrievals have, so that the files compress no better than real ones."""
+    ghi = sky(stamp, latitude, longitude)[0]
+    noise = np.random.default_rng(int(stamp.astype(int))).standard_normal(ghi.shape, np.float32)
+    return np.nan_to_num(10 * ghi * (1 + 0.01 * noise), nan=-1).astype(np.int16)
+
+
+def netcdf_slots(folder: Path, side: int, days: int) -> list[Path]:
+    """A square of 0.05° pixels with its north-west corner off Ireland."""
+    folder.mkdir(parents=True, exist_ok=True)
+    axes = {"lat": 55 - 0.05 * np.arange(side), "lon": -12 + 0.05 * np.arange(side)}
+    paths = []
+    for stamp in stamps(days):
+        paths.append(folder / f"NETCDF4_LSASAF_MSG_MDSSFTD_MSG-Disk_{stamp.item():%Y%m%d%H%M}.nc")
+        if paths[-1].exists():
+            continue
+        with netCDF4.Dataset(draft := folder / ".draft", "w") as file:
+            file.title = "Synthetic"
+            for name, values in ({"time": [0]} | axes).items():
+                file.createDimension(name, len(values))
+                file.createVariable(name, "i2" if name == "time" else "f4", name)[:] = values
+            file["time"].units = f"seconds since {stamp}"
+            file["lat"].units, file["lon"].units = "degrees_north", "degrees_east"
+            ghi = file.createVariable(
+                "DSSF_TOT", "i2", ("time", *axes), "zlib", shuffle=False, fill_value=-1,
+                chunksizes=(1, side, side),
+            )  # fmt: skip
+            ghi[0] = packed_ghi(stamp, axes["lat"][:, None], axes["lon"])
+            ghi.setncatts({"scale_factor": 0.1, "units": "W m-2"})
+        draft.rename(paths[-1])
+    return paths
+
+
+def full_disk_slots(folder: Path) -> None:
+    """A day of 3712 × 3712 images, each one compressed chunk. Unlike the product, it covers the sea."""
+    folder.mkdir(parents=True, exist_ok=True)
+    metres = (np.arange(1, 3713) - 1857) * 3000.403165817
+    projection = pyproj.Proj("+proj=geos +a=6378169 +b=6356583.8 +h=35785831 +sweep=y")
+    place = np.array(projection(*np.meshgrid(metres, -metres), inverse=True), np.float32)
+    longitude, latitude = np.where(np.isfinite(place), place, np.float32("nan"))
+    for stamp in stamps(1):
+        slot = f"{stamp.item():%Y%m%d%H%M}"
+        path = folder / f"HDF5_LSASAF_MSG_MDSSFTD_MSG-Disk_{slot}"
+        if path.exists():
+            continue
+        bands = (np.s_[top : top + 16] for top in range(0, 3712, 16))
+        image = np.concatenate([packed_ghi(stamp, latitude[b], longitude[b]) for b in bands])
+        with h5py.File(draft := folder / ".draft", "w") as file:
+            file.attrs.update(CFAC=13642337, LFAC=13642337, COFF=1857, LOFF=1857, NC=3712, NL=3712)
+            file.attrs["PROJECTION_NAME"] = np.bytes_("GEOS(+000.0)")
+            file.attrs["IMAGE_ACQUISITION_TIME"] = np.bytes_(slot)
+            ghi = file.create_dataset("DSSF_TOT", data=image, chunks=image.shape, compression=1)
+            ghi.attrs.update(SCALING_FACTOR=10.0, OFFSET=0.0, MISSING_VALUE=-1)
+            ghi.attrs["UNITS"] = np.bytes_("W/m**2")
+        draft.rename(path)
