@@ -112,6 +112,16 @@ def test_planes_are_matched_by_their_angles(ground, tmp_path):
     assert result.notes == ["The cube lacks the measured plane 90/0: a."]
 
 
+def test_a_learned_model_is_marked_at_a_station_that_trained_it(tmp_path):
+    place = {"latitude": 40.05, "longitude": -88.37}  # Bondville.
+    ground = minutes(days=2, **place).resample("15min").mean()
+    grid = cube(ground, ground.index, lat=[39.95, 40.05, 40.15], lon=[-88.47, -88.37, -88.27])
+    sky = bc.separate(bc.with_timing(grid["ghi"], label="start"), "learned_satellite")
+    result = bc.validate(sky, station_list(tmp_path, {"a": ground}, **place))
+    assert list(result.scores["trained"]) == [False, True, True]
+    assert "has learnt from 1" in result.verdict
+
+
 def test_stations_that_cannot_be_scored_are_named(ground, perfect, tmp_path):
     series = {"a": ground, "far": minutes(latitude=60), "old": minutes("2023-06-01", 2)}
     with pytest.warns(bc.BeamcubeWarning):

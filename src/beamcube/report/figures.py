@@ -60,7 +60,7 @@ _CLASSES = {
     "clearness": ("Clearness index of the input GHI", np.arange(11) / 10),
     "incidence": ("Angle of incidence, °", np.arange(0, 181, 15)),
 }
-_FEWEST_IN_CLASS, _LEAST_SHARE = 5, 0.003  # A rarer class would stretch the axis for nothing.
+_LEAST_SHARE = 0.004  # A rarer class would stretch the axis for nothing.
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,8 @@ def scatter(figure: Figure, series: Sequence[Series]) -> None:
         modelled, measured = one.steps
         top = _top(one, series)
         if len(measured) < 1500:
-            axes.scatter(measured, modelled, s=7, color=COLOURS[0], alpha=0.5, linewidths=0)
+            size = 7 if len(measured) > 150 else 20
+            axes.scatter(measured, modelled, s=size, color=COLOURS[0], alpha=0.6, linewidths=0)
         else:
             cells = int(np.clip(len(measured) ** 0.5 / 1.5, 40, 110))
             counts = np.histogram2d(modelled.clip(0), measured.clip(0), cells, [(0, top)] * 2)[0]
@@ -147,9 +148,7 @@ def errors_by(figure: Figure, series: Sequence[Series], conditions: Sequence[str
                 np.histogram(values, edges, weights=weights)[0]
                 for weights in (None, error, error**2)
             )
-            counts = np.where(
-                counts >= max(_FEWEST_IN_CLASS, _LEAST_SHARE * len(error)), counts, np.nan
-            )
+            counts = np.where(counts > _LEAST_SHARE * len(error), counts, np.nan)
             centres, style = (edges[1:] + edges[:-1]) / 2, {"color": one.colour, "markersize": 3.5}
             upper.plot(centres, first / counts, "o-", **style)
             lower.plot(centres, np.sqrt(second / counts), "o-", **style)

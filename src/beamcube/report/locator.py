@@ -12,7 +12,6 @@ from beamcube.report.figures import COLOURS, RULE, WIDTH
 from beamcube.report.outlines import outlines
 from beamcube.stations.station import Station
 
-_SHAPE = 2.4  # Width over height.
 _POINTS_ACROSS = 640
 _LEAST_HEIGHT = 9  # Degrees, so that a lone station has a coast or a border in sight.
 _SIDES = np.array([(0, 1), (1, 0), (-1, 0), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)])
@@ -25,13 +24,14 @@ def station_map(figure: Figure, stations: Sequence[Station]) -> None:
     middle = (places.min(axis=0) + places.max(axis=0)) / 2
     squeeze = max(np.cos(np.radians(middle[1])), 0.3)
     width, height = np.ptp(places, axis=0)
-    height = max(1.25 * height, 1.15 * width * squeeze / _SHAPE, _LEAST_HEIGHT)
-    half = np.minimum([height * _SHAPE / squeeze / 2, height / 2], [180, 90])
+    shape = 2.4 if len(stations) < 20 else 1.6  # Width over height: a crowd needs more room.
+    height = max(1.25 * height, 1.15 * width * squeeze / shape, _LEAST_HEIGHT)
+    half = np.minimum([height * shape / squeeze / 2, height / 2], [180, 90])
     middle[1] = np.clip(middle[1], half[1] - 90, 90 - half[1])
     low, high = middle - half, middle + half
     point = 2 * half[0] / _POINTS_ACROSS * np.array([1, squeeze])  # In degrees.
 
-    figure.set_size_inches(WIDTH, WIDTH / _SHAPE)
+    figure.set_size_inches(WIDTH, WIDTH / shape)
     axes = figure.subplots()
     lines = LineCollection(list(_outlines(low, high, point)), colors="#9aa5b0", linewidths=0.55)
     axes.add_collection(lines)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from beamcube.report.wording import INPUTS, LABELS, counted, listed, number, off_by, watts
+from beamcube.report.wording import INPUTS, LABELS, RMSES, counted, listed, number, off_by, watts
 from beamcube.validation.study import PLANT, Study
 
 _SHORT_RECORD = 330  # Days; less misses a season.
@@ -34,9 +34,8 @@ def judge_cube(study: Study) -> Verdict:
     main, *others = study.ranking.itertuples()
     label = LABELS[main.variable]
     headline = (
-        f"Against {counted(main.stations, 'ground station')}, the modelled {label} is "
-        f"{off_by(main.nmbe)}{' on average' * (main.stations > 1)}, with an RMSE of "
-        f"{watts(main.rmse)} ({number(main.nrmse)}\xa0%)."
+        f"At {_place(study, main)}, the modelled {label} is "
+        f"{off_by(main.nmbe)}{' on average' * (main.stations > 1)}, with {_rmse(study, main)}."
     )
     findings = []
     if main.stations > 1:
@@ -57,7 +56,7 @@ def judge_cube(study: Study) -> Verdict:
     if study.trained:
         count = len({station for station, _ in study.trained})
         cautions.append(
-            f"The separation model has learnt from {count} of these stations, so it will do "
+            f"The separation model has learnt from {count} of these stations, so it may do "
             "somewhat worse elsewhere."
         )
     return Verdict(False, headline, findings, cautions)
@@ -80,8 +79,7 @@ def _outcome(study: Study, contest: str) -> Iterator[str]:
         yield f"No model for {subject} could be tested independently at all of these stations."
         return
     best, *rivals = ranked.itertuples()
-    place = counted(best.stations, "station")
-    score = f"an RMSE of {watts(best.rmse)} ({number(best.nrmse)}\xa0%) at {place}"
+    score = f"{_rmse(study, best)} at {_place(study, best)}"
     if rivals:
         yield f"For {subject}, {best.model} ranks first of {len(ranked)}, with {score}."
     else:
@@ -129,6 +127,15 @@ def _yield(row: Any, source: str) -> list[str]:
             f" on average, and {number(row.abs_yield_error, 1)}\xa0% off at a typical station"
         )
     return [f"{sentence}."]
+
+
+def _rmse(study: Study, row: Any) -> str:
+    return f"{RMSES[study.rules.step]} of {watts(row.rmse)} ({number(row.nrmse)}\xa0%)"
+
+
+def _place(study: Study, row: Any) -> str:
+    ids = _at_stations(study, row).station
+    return counted(len(ids), "station") if len(ids) > 1 else study.stations[ids.iloc[0]].name
 
 
 def _at_stations(study: Study, row: Any) -> pd.DataFrame:

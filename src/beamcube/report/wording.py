@@ -17,6 +17,12 @@ STEPS = {
     "day": "as daily means",
     "month": "as monthly means",
 }
+RMSES = {
+    "native": "an RMSE",
+    "hour": "an hourly RMSE",
+    "day": "a daily RMSE",
+    "month": "a monthly RMSE",
+}
 
 
 def number(value: float, digits: int = 0) -> str:

@@ -133,7 +133,7 @@ def _fixed_planes(cube: xr.Dataset, latitude: float) -> dict[str, tuple[float, f
     listed = json.loads(cube.attrs.get("beamcube_settings", "{}")).get("planes", [])
     specs = {plane["name"]: plane for plane in listed if "tilt" in plane}
     rules: dict[Any, Any] = {"latitude": abs(latitude), "equator": 0.0 if latitude < 0 else 180.0}
-    planes = {}
+    planes: dict[str, Any] = {}
     for name in cube["plane"].values if "gti" in cube else ():
         with suppress(BeamcubeError):  # A plane may have any name.
             plane = Fixed(**specs[name]) if name in specs else parse_planes(name)[0]
@@ -149,15 +149,18 @@ def _same(one: tuple[float, float], other: tuple[float, float]) -> bool:
 
 
 def _model_of(variable: str, attrs: dict[str, Any]) -> str:
-    separation, transposition = attrs.get("separation_model"), attrs.get("transposition_model")
-    chains: dict[str, list[Any]] = {"ghi": ["source"], "gti": [separation, transposition]}
-    return "+".join(filter(None, chains.get(variable, [separation]))) or "cube"
+    """The models behind a variable, without the digest of their weights."""
+    separation, transposition = (
+        attrs.get(f"{step}_model", "").partition("@")[0] for step in ("separation", "transposition")
+    )
+    chain = {"ghi": ["source"], "gti": [separation, transposition]}.get(variable, [separation])
+    return "+".join(filter(None, chain)) or "cube"
 
 
 def _learnt_from(station: Station, attrs: dict[str, Any]) -> bool:
-    """Of a model file, a cube keeps the identity only."""
-    used = (m for m in SEPARATION.values() if m.identity == attrs.get("separation_model"))
-    return any(has_learnt_from(model, station) for model in used)
+    """Known of the shipped models only: of a model file, a cube keeps just the identity."""
+    model = SEPARATION.get(_model_of("dni", attrs))
+    return model is not None and has_learnt_from(model, station)
 
 
 def _setup(cube: xr.Dataset, method: str, box: int, window: int) -> dict[str, str]:
