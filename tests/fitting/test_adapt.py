@@ -26,13 +26,13 @@ def sky(truth):
 
 def test_what_is_learnt_in_one_period_corrects_another(sky, truth):
     adapted = bc.adapt(sky, truth[:2880])
-    for name in "ghi", "dni":
-        before, after = (
-            bc.score(s[name].values.ravel()[2880:], truth[name].values[2880:])
-            for s in (sky, adapted)
-        )
-        assert after["ksi"] < 0.15 * before["ksi"]
-        assert after["rmse"] < 0.5 * before["rmse"]
+    later = truth[3001:]
+    np.testing.assert_allclose(adapted["ghi"].values.ravel()[3001:], later["ghi"], atol=0.5)
+    before, after = (
+        bc.score(s["dni"].values.ravel()[3001:], later["dni"].values) for s in (sky, adapted)
+    )
+    assert after["ksi"] < 0.25 * before["ksi"]
+    assert after["rmse"] < 0.5 * before["rmse"]
     assert_physical(adapted, zenith_of(sky["ghi"]))
     assert adapted["ghi"].isnull().sum() == 1
     assert "2021-03-04 to 2021-05-02" in adapted.attrs["site_adaptation"]

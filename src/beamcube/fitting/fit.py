@@ -77,7 +77,8 @@ def fit(
         hours = checked_hours(hours)
         days = _usable(listed, partial(Days.of, ghi=ghi, hours=hours))
         fitted = fit_daily(days, hours, KSI_SHARES[objective])
-        target = f"daily GHI in Wh m-2 from {ghi} in the hours from {', '.join(map(str, hours))}"
+        starts = ", ".join(f"{hour:g}" for hour in hours)
+        target = f"daily GHI in Wh m-2 from {ghi} in the hours from {starts}"
     else:
         series = _usable(listed, partial(_series, ghi=ghi, step=step))
         fitted = fit_separation(series, METHODS[model], KSI_SHARES[objective])

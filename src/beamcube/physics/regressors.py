@@ -106,8 +106,9 @@ def _load(inputs: Any, start: int, cells: int, rows: np.ndarray) -> None:
             rows[row, cell] = values[np.uint64(start + cell)]  # A signed index would not vectorise.
 
 
-@intrinsic
-def _combine(_: Any, rows: Any, first: Any, last: Any, weights: Any, at: Any, target: Any) -> Any:
+def _combination(
+    _: Any, rows: Any, first: Any, last: Any, weights: Any, at: Any, target: Any
+) -> Any:
     """rows[target] = weights[at] + weights[at + 1 :] · rows[first:last]. Returns the next `at`."""
     strip, index = ir.VectorType(ir.FloatType(), _STRIP), types.intp
 
@@ -134,3 +135,6 @@ def _combine(_: Any, rows: Any, first: Any, last: Any, weights: Any, at: Any, ta
         return builder.add(at, count)
 
     return index(rows, index, index, weights, index, index), generate
+
+
+_combine: Any = intrinsic(_combination)  # Callers leave out the first argument.

@@ -63,12 +63,16 @@ def coarseness(seconds: int) -> np.ndarray:
 def survey(clarity: np.ndarray, cos_zenith: np.ndarray, interval: int) -> Surroundings:
     slots, pixels = clarity.shape
     rows = _rows(slots, interval)
-    weighted = np.empty((3, slots + 1, pixels), np.float32)
+    # Rows that lay a power of two apart would evict one another from the cache.
+    weighted = np.empty((3, slots + 1, pixels + 16), np.float32)
     weighted[:, slots] = 0  # Stands in for the slots beyond either end.
+    trust, trusted_clarity, trusted_roughness = weighted
     found = Surroundings(*np.empty((len(Surroundings._fields), slots, pixels), np.float32))
-    _weigh(clarity, cos_zenith, *weighted[:2])
-    _compare(clarity, rows, *weighted, *found[:3])
-    _look_around(clarity, found.roughness, rows, *weighted, *found[3:])
+    _weigh(clarity, cos_zenith, trust, trusted_clarity)
+    _compare(clarity, rows, trust, trusted_clarity, trusted_roughness, *found[:3])
+    _look_around(
+        clarity, found.roughness, rows, trust, trusted_clarity, trusted_roughness, *found[3:]
+    )
     return found
 
 
@@ -133,7 +137,7 @@ def _look_around(
     roughness_far: np.ndarray,
     headroom: np.ndarray,
 ) -> None:
-    """Several short loops: one that read every array at once would thrash the cache."""
+    """One short loop for each quantity, so that its sums stay in registers."""
     pixels = clarity.shape[1]
     own, near, far = np.empty((3, pixels), np.float32)
     for t in range(len(clarity)):
