@@ -51,7 +51,7 @@ def netcdf_slots(folder: Path, side: int, days: int) -> list[Path]:
 
 
 def full_disk_slots(folder: Path) -> None:
-    """A day of 3712 × 3712 images, each one compressed chunk. Unlike the product, it covers the sea."""
+    """A day of 3712 × 3712 images, each one chunk. Unlike the product, it covers the sea."""
     folder.mkdir(parents=True, exist_ok=True)
     metres = (np.arange(1, 3713) - 1857) * 3000.403165817
     projection = pyproj.Proj("+proj=geos +a=6378169 +b=6356583.8 +h=35785831 +sweep=y")

@@ -1,4 +1,4 @@
-"""Finished days stay whole, unfinished ones read as missing, and the next run completes the cube."""
+"""Finished days stay whole, others read as missing, and the next run completes the cube."""
 
 import errno
 import os

@@ -1,0 +1,34 @@
+import ast
+from pathlib import Path
+
+import beamcube
+
+LAYERS = "cli demo report fitting validation stations batch cube sources physics errors _version".split()
+PACKAGE = Path(beamcube.__file__).parent
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def test_imports_run_one_way():
+    for path in PACKAGE.glob("*/**/*.py"):
+        allowed = LAYERS[LAYERS.index(path.relative_to(PACKAGE).parts[0]) :]
+        used = {name.split(".")[1] for name in imports_of(path) if name.startswith("beamcube.")}
+        assert used <= set(allowed), path
+
+
+def test_physics_knows_nothing_of_tables_or_grid_files():
+    used = {name.split(".")[0] for path in PACKAGE.glob("physics/**/*.py") for name in imports_of(path)}
+    assert not used & {"xarray", "dask", "pandas", "h5py", "netCDF4", "zarr"}
+
+
+def test_every_public_name_is_documented_and_known_to_editors():
+    for_editors = {name.rpartition(".")[2] for name in imports_of(PACKAGE / "__init__.py")}
+    for name in beamcube.__all__:
+        assert getattr(beamcube, name).__doc__, name
+        assert name in for_editors
