@@ -11,7 +11,7 @@ class Job(Reading):
     output: str | None = None
     """The Zarr cube to write, or to bring up to date."""
     model: str | None = None
-    """Separation model: a name from `beamcube models`, or a model file. Default: dirint."""
+    """Separation model: one of `beamcube models`, or a model file. Default: learned_satellite."""
     planes: tuple[Any, ...] = ()
     """A plane: 30/180, 30/equator, latitude/equator, single-axis or dual-axis. May be repeated."""
     transposition: str | None = None

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from beamcube.physics.sun import SOLAR_CONSTANT
+from beamcube.physics.sun import SOLAR_CONSTANT, Slots
+from beamcube.physics.timing import Timing
 
 TIMES = np.datetime64("2024-06-20", "s") + np.arange(3 * 96) * np.timedelta64(15, "m")
 
@@ -34,9 +35,7 @@ def cloud_cover(hours: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) 
 
 
 def _cos_zenith(times: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
-    """For the days of the solstice, when the sun's declination and clock hardly move."""
-    hours = (times - times.astype("datetime64[D]")) / np.timedelta64(1, "h") - 0.031
-    hour_angle = np.radians(15 * (hours.astype(np.float32) - 12) + longitude)
-    north, declination = np.radians(latitude), np.float32(np.radians(23.436))
-    across = np.cos(north) * np.cos(declination)
-    return np.sin(north) * np.sin(declination) + across * np.cos(hour_angle)
+    moments = np.asarray(times)
+    x, y, z = Slots.at(moments.ravel(), Timing(1)).direction.T.reshape(3, *moments.shape)
+    north, east = np.radians(latitude), np.radians(longitude)
+    return np.cos(north) * (x * np.cos(east) + y * np.sin(east)) + z * np.sin(north)

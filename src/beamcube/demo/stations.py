@@ -18,6 +18,7 @@ _PLACES = {
 _WITH_PLANE, _WITH_FAULT = ("plateau", "valley"), "desert"
 _TILT = 30
 _MINUTES = 5
+_REACH = np.timedelta64(21, "D")  # Well beyond the slots, for there to be enough to fit a model to.
 
 
 def write_stations(folder: Path) -> Path:
@@ -43,8 +44,8 @@ def write_stations(folder: Path) -> Path:
 
 def _truth(latitude: float, longitude: float) -> pd.DataFrame:
     """Minute by minute, with a plane that faces south under a sky brighter around the sun."""
-    end = TIMES[-1] + (TIMES[1] - TIMES[0])
-    times = np.arange(TIMES[0] + np.timedelta64(30, "s"), end, np.timedelta64(60, "s"))
+    first, end = TIMES[0] + np.timedelta64(30, "s") + np.array([-_REACH, _REACH])
+    times = np.arange(first, end, np.timedelta64(60, "s"))
     ghi, dni, dhi = sky(times, np.array(latitude), np.array(longitude))
     # A plane that leans south lies parallel to the ground of a place farther south.
     facing = sun.position(times, latitude - _TILT, longitude).cos_zenith.clip(0)

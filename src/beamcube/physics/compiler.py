@@ -14,7 +14,7 @@ from collections.abc import Callable, Hashable
 from functools import cache, wraps
 from pathlib import Path
 from types import FunctionType
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, cast, get_args
 
 import numba
 import numpy as np
@@ -28,7 +28,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Cells = np.ndarray
 Coefficients = tuple[float, ...]
 
-_DTYPES = {float: np.float32, int: np.uint8, np.int16: np.int16}
+_DTYPES: dict[type, type] = {float: np.float32, int: np.uint8, np.int16: np.int16}
 # A formula is one long chain of dependent steps. Working on several registers' worth of cells at
 # once gives the processor something to do while each step completes.
 _VECTOR_WIDTH = 16
@@ -89,7 +89,7 @@ def _loop_over(function: Callable[..., Any]) -> tuple[Callable[..., None], list[
     count = len(dtypes)
 
     def loop(operands: tuple[Any, ...]) -> None:
-        _sweep(function, operands, count)
+        _sweep(function, operands, count)  # type: ignore[call-arg]
 
     return _dispatcher(loop, f"{function.__module__}.{function.__name__}", as_tuple=True), dtypes
 
@@ -111,7 +111,7 @@ def _dispatcher(function: Any, name: str, as_tuple: bool = False) -> Callable[..
     return dispatch
 
 
-def _kind(argument: Any) -> Hashable:
+def _kind(argument: Any) -> Any:
     """Tells arguments apart as `numba.typeof` would, in a fraction of the time."""
     if isinstance(argument, np.ndarray):
         return argument.dtype, argument.ndim, argument.flags.c_contiguous, argument.flags.writeable
@@ -135,8 +135,11 @@ def _compile(function: FunctionType, name: str, signature: tuple[Any, ...]) -> A
 
 @cache
 def _source_digest() -> str:
-    files = sorted(Path(__file__).parent.rglob("*.*"))
-    sources = (path.read_bytes() for path in files if path.suffix in (".py", ".csv"))
+    folder = Path(__file__).parent
+    files = sorted(
+        path for pattern in ("*.py", "*/*.py", "*/*.csv") for path in folder.glob(pattern)
+    )
+    sources = (path.read_bytes() for path in files)
     return hashlib.sha256(b"".join(sources) + numba.__version__.encode()).hexdigest()
 
 
@@ -189,4 +192,4 @@ def _multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
     return types.float32(types.float32, types.float32, types.float32), generate
 
 
-multiply_add: Callable[[Any, Any, Any], float] = intrinsic(_multiply_add)
+multiply_add = cast(Callable[[Any, Any, Any], float], intrinsic(_multiply_add))

@@ -70,7 +70,7 @@ def exp(x: float) -> float:
     x = clip(x, -80.0, 80.0)
     rounded = multiply_add(x, 1.442695041, _ROUNDER)
     remainder = multiply_add(_ROUNDER - rounded, _LN2, x)
-    power_of_two = np.int32((np.float32(rounded).view(np.int32) + 127) << 23).view(np.float32)
+    power_of_two: Any = np.int32((np.float32(rounded).view(np.int32) + 127) << 23).view(np.float32)
     return polynomial(remainder, _EXP_SERIES) * power_of_two
 
 

@@ -1,0 +1,71 @@
+"""The examples in the manual and the notebooks run as they are written, on the demo's output."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import beamcube as bc
+from beamcube.cli.main import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLE = re.compile(r"(?<!<!-- not run -->\n)^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("manual") / "demo"
+    assert main(["demo", str(folder)]) == 0
+    return folder
+
+
+@pytest.fixture
+def folder(demo, tmp_path, monkeypatch):
+    shutil.copytree(demo, tmp_path / "demo")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    return tmp_path
+
+
+def test_the_demo_makes_a_native_cube_and_a_report(demo):
+    cube = bc.open_cube(demo / "cube.zarr")
+    assert cube["crs"].attrs["grid_mapping_name"] == "geostationary"
+    assert 550 < cube["scan_delay"].mean() < 700
+    assert cube["dni"].sel(time="2024-06-21 12:00").max() > 700
+    assert "synthetic" in next(demo.rglob("report.html")).read_text().lower()
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda p: p.name
+)
+def test_examples(page, folder):
+    names = {}
+    for language, code in EXAMPLE.findall(page.read_text()):
+        if language == "sh":
+            subprocess.run(["bash", "-e", "-c", code], check=True)
+        else:
+            exec(compile(code, page.name, "exec"), names)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)
+def test_notebooks(path, folder):
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(path, 4)
+    nbclient.execute(notebook, cwd=folder)
+    assert any(
+        "image/png" in o.get("data", {}) for cell in notebook.cells for o in cell.get("outputs", [])
+    )
