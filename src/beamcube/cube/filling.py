@@ -56,10 +56,12 @@ def filled(dataset: xr.Dataset, names: list[str], limit: str) -> xr.Dataset:
         values, flags[name] = _bridged(dataset[name], axis, longest)
         result[name] = values
     if {"ghi", "dni", "dhi"} <= set(flags):
-        both = (flags["dni"] & flags["dhi"] & _FILLED > 0) & result["ghi"].notnull()
+        both = (flags["dni"] & flags["dhi"] & _FILLED > 0) & result["ghi"].variable.notnull()
         given = {name: result[name] for name in ("ghi", "dhi")}
-        for name, closed in lazy.apply(Recipe(("dni", "dhi")), result["ghi"], given).items():
-            result[name] = result[name].copy(data=closed.where(both, result[name]).data)
+        closed = lazy.apply(Recipe(("dni", "dhi")), result["ghi"], given)
+        for name in "dni", "dhi":
+            values = closed[name].variable.where(both, result[name].variable)
+            result[name] = result[name].copy(data=values.transpose(*result[name].dims).data)
     result["flag"] = _merged(result.get("flag"), flags)
     result["flag"].attrs |= {k: v for k, v in result[names[0]].attrs.items() if k == "grid_mapping"}
     result.attrs["gaps_filled_up_to"] = limit

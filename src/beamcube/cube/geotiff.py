@@ -26,8 +26,8 @@ def write_geotiff(sums: xr.Dataset, path: Path) -> None:
     raster = Raster.of(sums)
     if not raster.regular:
         raise BeamcubeError(
-            f"A GeoTIFF needs evenly spaced rows and columns, which this grid ({raster.grid.title}, "
-            f"{raster.grid.shape[0]} × {raster.grid.shape[1]}) does not have. Write netCDF or Zarr."
+            "A GeoTIFF needs evenly spaced rows and columns, which this grid "
+            f"({raster.grid.title}) does not have. Write netCDF or Zarr."
         )
     sums = raster.upright(sums)
     names = sorted(sums.data_vars, key=lambda name: str(name).endswith("_coverage"))
@@ -60,7 +60,8 @@ def write_geotiff(sums: xr.Dataset, path: Path) -> None:
         file.update_tags(**{str(key): value for key, value in sums.attrs.items()})
         stacks = [da.asarray(variable.data).reshape(-1, height, width) for variable in variables]
         # An open file cannot travel to another process.
-        da.store(da.concatenate(stacks), _Bands(file), lock=Lock(), scheduler="threads")
+        target: Any = _Bands(file)
+        da.store(da.concatenate(stacks), target, lock=Lock(), scheduler="threads")
     if path.with_name(f"{path.name}.aux.xml").exists():
         raise BeamcubeError(f"GeoTIFF cannot hold a {raster.grid.title}. Write netCDF or Zarr.")
 
@@ -69,7 +70,7 @@ def _bands(variable: xr.DataArray, sums: xr.Dataset) -> Iterator[tuple[str, str]
     """Descriptions and units."""
     period = sums.attrs["period"]
     times = sums.indexes["time"].strftime(_STAMPS.get(period, "%Y-%m-%d"))
-    labels = [variable[dim].values for dim in variable.dims[:-3]]
+    labels: list[Any] = [variable[dim].values for dim in variable.dims[:-3]]
     labels.append([period] if period in ("total", "mean-year") else times)
     for index in np.ndindex(*map(len, labels)):
         words = [variable.name, *(axis[at] for axis, at in zip(labels, index, strict=True))]

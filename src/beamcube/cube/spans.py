@@ -53,7 +53,7 @@ class Tiles:
 
         def tiled(field: xr.DataArray) -> da.Array:
             own = {dim: c for dim, c in zip(sizes, chunks, strict=True) if dim in field.dims}
-            spread = field.variable.chunk(own).set_dims(list(sizes)).data
+            spread = field.variable.to_base_variable().chunk(own).set_dims(list(sizes)).data
             return da.broadcast_to(spread, tuple(sizes.values()), tuple(chunks))
 
         return cls(tuple(sizes), {name: tiled(f) for name, f in place_of(variable).items()})
@@ -87,7 +87,8 @@ class Tiles:
                 parts = [(source.name, block, *whole, *tile) for block in cuts]
                 place = [(field.name, *tile) for field in self.place.values()]
                 graph[name, index, 0, *tile] = task, parts, place
-        layers = HighLevelGraph.from_collections(name, graph, [source, *self.place.values()])
+        inputs: Any = [source, *self.place.values()]
+        layers = HighLevelGraph.from_collections(name, graph, inputs)
         chunks = tuple(span.length for span in spans), (fields,), *self.chunks
         return da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), np.float32))
 

@@ -94,7 +94,7 @@ class Summation:
         coverage = gaps.coverage(values, daylight, bins)
         if model := self.method.model:
             hourly = hourly_clearness(scene, values, days, model.hours)
-            extra = gaps.extraterrestrial_daily(dates, pixels["latitude"])
+            extra = self._added(daylight, days)
             total = extra * model(hourly, dates[:, None], pixels["latitude"]).clip(0)
             return np.where(extra > 0, total, 0), coverage
         reference = self.receiver.clear_sky(scene) if self.method.clear_sky else daylight

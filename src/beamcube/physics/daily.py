@@ -34,7 +34,7 @@ class Ramirez:
             raise BeamcubeError("Ramírez's model takes a slope for each hour, and 2 × 3 offsets.")
 
     def __call__(self, hourly: np.ndarray, days: np.ndarray, latitude: np.ndarray) -> np.ndarray:
-        """The daily index. `hourly` has a first axis of hours; its rest broadcasts with the others."""
+        """The daily index. `hourly` has a first axis of hours, and then broadcasts."""
         offsets = np.ravel(self.offsets)[offset_class(hourly, days, latitude)]
         return np.tensordot(self.slopes, hourly, 1) + offsets
 
@@ -44,7 +44,7 @@ RAMIREZ = Ramirez(
     slopes=(0.3894, 0.1126, 0.4293),
     offsets=(
         (0.0191, 0.0195, 0.0194),
-        (0.0098, 0.0012, -0.0051),  # Our estimate (training/ramirez.py): the authors' is lost.
+        (0.0093, 0.0014, -0.0049),  # Our estimate (training/ramirez.py): the authors' is lost.
     ),
 )
 
@@ -102,13 +102,11 @@ def clearness(
     days, firsts = np.unique(solar_days, return_index=True)
     edges = np.append(firsts, len(stamps))
     ghi = gaps.usable(np.array(ghi, np.float32)[:, None], scene.cos_zenith)
-    extra = gaps.extraterrestrial_daily(days, site[0])
     daylight = gaps.extraterrestrial(scene)
     whole = gaps.coverage(ghi, daylight, edges) >= _WHOLE_DAY
     whole[np.diff(edges) < 86400 // timing.interval] = False
-    light = (
-        gaps.sums(gaps.made_up(ghi, daylight, edges, gaps.NEARBY), edges) * timing.interval / 3600
-    )
+    light = gaps.sums(gaps.made_up(ghi, daylight, edges, gaps.NEARBY), edges)
+    extra = gaps.sums(daylight, edges)
     daily = gaps.ratio(light, whole * extra, np.nan)
     hourly = hourly_clearness(scene, ghi, edges, hours)
-    return Clearness(days, hourly[..., 0], daily[:, 0], extra[:, 0])
+    return Clearness(days, hourly[..., 0], daily[:, 0], extra[:, 0] * timing.interval / 3600)

@@ -108,7 +108,7 @@ def made_up(values: np.ndarray, reference: np.ndarray, days: np.ndarray, fade: f
     At 0 all count alike: the methods of Raschke and Delorme. A day with nothing seen stays NaN.
     """
     result = np.empty_like(values)
-    _make_up(values, reference, np.ascontiguousarray(days), np.float32(fade), result)
+    _make_up(values, reference, np.ascontiguousarray(days), single(float(fade)), result)
     return result
 
 

@@ -44,13 +44,14 @@ def explore(
     values = subject.on_plane(dataset[subject.variable_of(dataset, variable, plane)], plane)
     if values.ndim != 3 or values.sizes.get("time", 0) < 2:
         raise BeamcubeError(f"explore needs a grid over time, not sizes of {dict(values.sizes)}.")
-    hv.extension("bokeh", logo=False)
+    hv.extension("bokeh", logo=False, inline=True)  # Inline, so that it works offline.
     view = _View(hv, values, limits)
     slider = pn.widgets.IntSlider(
         start=0,
         end=values.sizes["time"] - 1,
         value=0 if "period" in values["time"].attrs else subject.first_noon(values),
         show_value=False,
+        tooltips=False,
         width=_WIDTH,
     )
     slot = hv.streams.Params(slider, ["value_throttled"], rename={"value_throttled": "slot"})
@@ -75,7 +76,8 @@ class _View:
         self.read = lru_cache(maxsize=8)(self._read)
 
     def caption(self, slot: int) -> str:
-        return f"{subject.heading(self.values)}, {subject.when(self.values.isel(time=slot))}"
+        unit = f" ({self.quantity.unit})" if self.quantity.unit else ""
+        return f"{subject.heading(self.values)}{unit}, {subject.when(self.values.isel(time=slot))}"
 
     def image(self, slot: int) -> Any:
         field, canvas = self.canvas.image(self.coarse.isel(time=slot)), self.canvas
@@ -85,7 +87,6 @@ class _View:
             cmap="inferno",
             clim=self.limits or colour_limits(field[np.isfinite(field)]),
             colorbar=True,
-            clabel=self.quantity.unit,
             frame_height=height,
             frame_width=round(height / canvas.proportion),
             xlim=(left, right),
@@ -99,7 +100,8 @@ class _View:
 
     def lines(self) -> Any:
         graticule = [line.points for lines in self.canvas.graticule for line in lines]
-        layers = (graticule, "#9a9a9a", 0.5), ([self.canvas.coasts], "white", 0.8)
+        coasts = [self.canvas.coasts]
+        layers = (graticule, "#9a9a9a", 0.5), (coasts, "#dddddd", 1.8), (coasts, "#111111", 0.8)
         paths = (self.hv.Path(lines).opts(color=c, line_width=w) for lines, c, w in layers)
         return self.hv.Overlay([path.opts(apply_ranges=False) for path in paths])
 

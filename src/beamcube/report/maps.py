@@ -178,7 +178,7 @@ def _draw(
     if axes[1:]:
         figure.suptitle(heading, fontsize=13, fontweight="bold", **text)
     else:
-        place = {"xycoords": "axes fraction", "xytext": (0, 22), "textcoords": "offset points"}
+        place: Any = {"xycoords": "axes fraction", "xytext": (0, 22), "textcoords": "offset points"}
         axes[0].annotate(heading, (0, 1), fontsize=13, fontweight="bold", **place, **text)
     beyond = int((known < scale.vmin).any()) + 2 * int((known > scale.vmax).any())
     extend = ("neither", "min", "max", "both")[beyond]

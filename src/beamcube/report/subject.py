@@ -15,7 +15,7 @@ from beamcube.cube.metadata import check_format
 from beamcube.cube.opening import open_ghi
 from beamcube.cube.raster import Raster
 from beamcube.cube.resource import best_plane, plant_yield
-from beamcube.cube.stored import open_cube
+from beamcube.cube.series import as_dataset
 from beamcube.errors import BeamcubeError, unknown
 from beamcube.sources.options import checked_box
 
@@ -37,7 +37,7 @@ def opened(cube: Any, for_sums: bool = False) -> xr.Dataset:
         return open_ghi(cube).to_dataset()
     if not isinstance(cube, xr.Dataset):
         check_format(cube, dataset.attrs)
-        dataset = open_cube(cube) if for_sums and "beamcube_layout" in dataset.attrs else dataset
+        dataset = as_dataset(cube) if for_sums and "beamcube_layout" in dataset.attrs else dataset
     hints = {variable.attrs.get("grid_mapping") for variable in dataset.data_vars.values()}
     dataset = dataset.set_coords([name for name in (*hints, "time_bounds") if name in dataset])
     if "plane_label" in dataset.coords:
@@ -115,10 +115,10 @@ def at(variable: xr.DataArray, time: Any) -> xr.DataArray:
     if period:
         unit = {"hour": "h", "day": "D", "year": "Y"}.get(period, "M")
         apart = (stamps.astype(f"M8[{unit}]") - moment.astype(f"M8[{unit}]")).astype(int)
-        distance, most = np.abs(apart % 12 if period == "mean-month" else apart), 0
+        distance = np.abs(apart % 12 if period == "mean-month" else apart)
     else:
-        distance, most = np.abs(stamps - moment), timing_of(variable).step / 2
-    if not distance.min() <= most:
+        distance = np.abs(stamps - moment) / timing_of(variable).step
+    if not distance.min() <= 0.5:
         first, last = (f"{pd.Timestamp(t):%Y-%m-%dT%H:%M}" for t in (stamps.min(), stamps.max()))
         raise BeamcubeError(f"There is nothing at {time}. Give a time from {first} to {last}.")
     return variable.isel(time=[int(distance.argmin())])

@@ -1,0 +1,126 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pyproj
+import pytest
+from grids import MSG, from_orbit, numbered
+from matplotlib.backend_bases import MouseEvent
+
+import beamcube as bc
+from beamcube.cli.main import main
+from beamcube.report.outlines import outlines
+
+
+@pytest.fixture(autouse=True)
+def off_screen():
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+def value_at(ax, x, y):
+    ax.figure.canvas.draw()
+    event = MouseEvent("motion_notify_event", ax.figure.canvas, *ax.transData.transform((x, y)))
+    return ax.images[-1].get_cursor_data(event)
+
+
+def test_outlines_pass_known_places():
+    points = np.concatenate(outlines())
+    for cape_or_tripoint in (-9.50, 38.78), (20.00, -34.83), (6.02, 50.75):
+        assert np.hypot(*(points - cape_or_tripoint).T).min() < 0.06
+    assert max(np.abs(np.diff(line, axis=0)).max() for line in outlines()) < 1.1
+
+
+@pytest.mark.parametrize("lat", [(40.0, 41.0, 42.0), (42.0, 41.0, 40.0), (40.0, 41.0, 44.0)])
+def test_a_pixel_is_drawn_where_it_lies(lat):
+    ghi = numbered(lat=lat)
+    ax = bc.map(ghi.transpose("lon", ...))
+    assert value_at(ax, -2.1, 40.1) == ghi.sel(lat=40, lon=-2)[0]
+    assert ax.get_aspect() == pytest.approx(1 / np.cos(np.radians(41.5)), rel=0.02)
+    assert ax.get_title("left") == "20 June 2020, 12:00 UTC"
+
+
+def test_pixels_coasts_and_labels_follow_the_geostationary_projection():
+    ghi = from_orbit(y=np.arange(3.4e6, 4.3e6, 5e4), x=np.arange(3e5, -9e5, -5e4))
+    ax, project = bc.map(ghi), pyproj.Proj(MSG)
+    assert value_at(ax, 1e5, 4e6) == ghi.sel(x=1e5, y=4e6)[0]
+    cabo_da_roca = project(-9.50, 38.78)
+    assert np.nanmin(np.hypot(*(ax.lines[0].get_xydata() - cabo_da_roca).T)) < 5000
+    ticks = {label.get_text(): label.get_position()[1] for label in ax.get_yticklabels()}
+    assert project(ax.get_xlim()[0], ticks["40°N"], inverse=True)[1] == pytest.approx(40, abs=0.01)
+
+
+def test_a_full_disk_is_thinned_and_labelled_inside():
+    metres = np.linspace(-5.56e6, 5.56e6, 1400)
+    ax = bc.map(from_orbit(y=metres, x=metres, days=1)[12], limits=(0, 1000))
+    assert ax.images[-1].get_array().shape == (700, 700)
+    assert {"30°N", "60°W"} <= {text.get_text() for text in ax.texts}
+
+
+def test_a_grid_across_the_antimeridian_has_its_coasts_and_no_streaks():
+    ax = bc.map(numbered(lat=np.arange(-20.0, -14), lon=np.arange(176.0, 184)))
+    x = ax.lines[0].get_xdata()
+    assert np.nanmin(x) < 178 and np.nanmax(x) > 181 and np.nanmax(np.abs(np.diff(x))) < 1
+    assert "178°W" in [label.get_text() for label in ax.get_xticklabels()]
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"time": "2020-06-21T09:10"}, 100),
+        ({"time": "2020-06-21"}, 2.4),
+        ({"period": "total"}, 4.8),
+        ({"start": "2020-06-21"}, 2.4),
+        ({"period": "hour", "time": "2020-06-21T09:30"}, 100),
+        ({"variable": "yield", "lower": 50}, 2.4),
+        ({"bbox": (-4.2, 39, -2.5, 41.2)}, 100),
+    ],
+)
+def test_a_map_shows_a_moment_or_a_sum(options, expected):
+    assert value_at(bc.map(numbered(), **options), -4, 40) == pytest.approx(expected)
+
+
+def test_several_periods_share_a_scale_and_text_stays_text():
+    first, second = bc.map(numbered(), period="day", title=r"$\nonsense$")
+    assert second.get_title("left") == "21 June 2020 (UTC)"
+    assert first.images[-1].get_clim() == second.images[-1].get_clim()
+    first.figure.canvas.draw()
+
+
+def test_an_empty_sum_says_why():
+    with pytest.warns(bc.BeamcubeWarning, match="at most 7% of the period's daylight"):
+        bc.map(numbered(), time="2020-06")
+
+
+@pytest.mark.parametrize("suffix", ["nc", "zarr"])
+def test_exported_sums_are_mapped_by_plane_and_time(tmp_path, suffix):
+    sky = bc.separate(from_orbit(), "erbs")
+    cube = sky.assign(bc.transpose(sky, ["30/180", "dual-axis"]))
+    path = bc.aggregate(cube, "day", output=tmp_path / f"days.{suffix}")
+    expected = cube["gti"].sel(plane="dual-axis", time="2020-06-21", x=1e5, y=4e6).sum()
+    ax = bc.map(path, plane="dual-axis", time="2020-06-21")
+    assert value_at(ax, 1e5, 4e6) == pytest.approx(expected.item(), rel=1e-5)
+    with pytest.raises(bc.BeamcubeError, match="Say which plane"):
+        bc.map(path, "gti")
+
+
+@pytest.mark.parametrize("files", ["lsasaf-2025", "sarah2/SARAH-SIS.nc"])
+def test_the_command_draws_real_files_and_overwrites_nothing(shared, files, tmp_path):
+    arguments = ["map", str(shared / "grids" / files), "-o", str(tmp_path / "map.png")]
+    assert main(arguments) == 0 and plt.imread(tmp_path / "map.png").std() > 0.2
+    assert main(arguments) == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"variable": "dni"}, "Unknown variable"),
+        ({"time": "2021-01-01T12:00"}, "from 2020-06-20T00:00 to 2020-06-21T23:00"),
+        ({"time": "noon"}, "Write it like"),
+        ({"period": "hour"}, "48 maps"),
+        ({"lower": 100}, "'yield' only"),
+        ({"output": "map.gif"}, ".png"),
+    ],
+)
+def test_mistakes_are_named(options, message):
+    with pytest.raises(bc.BeamcubeError, match=message):
+        bc.map(numbered(), **options)
