@@ -120,6 +120,13 @@ def test_a_model_is_not_ranked_where_it_was_trained(tmp_path):
     assert "own.json ranks first of 2" in elsewhere.verdict
 
 
+def test_a_long_record_scores_the_same_in_stretches(disc_sky, tmp_path, monkeypatch):
+    stations, models = station_list(tmp_path, {"a": disc_sky}), ["dirint", "brl"]
+    whole = bc.compare(stations, models=models).scores
+    monkeypatch.setattr("beamcube.validation.study._STRETCH", 50)
+    pd.testing.assert_frame_equal(bc.compare(stations, models=models).scores, whole)
+
+
 def test_mistakes_are_named(disc_sky, tmp_path):
     stations = station_list(tmp_path, {"a": disc_sky[["ghi"]]})
     with pytest.raises(bc.BeamcubeError, match="Unknown column of GHI 'sat_ghi'"):

@@ -29,6 +29,7 @@ PLANT = 200, 900
 CONTESTS = "dni", "ghi", "dhi", "gti", "gti_from_ghi"
 """In order of interest."""
 
+_STRETCH = 1 << 16  # Slots.
 _SAME_PLACE = 0.05  # Degrees: about a pixel.
 
 
@@ -165,9 +166,15 @@ class Site:
         self.pixels = {name: np.array([value], np.float32) for name, value in place.items()}
 
     def evaluate(self, recipe: Recipe, series: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        cells = {name: values.astype(np.float32)[:, None] for name, values in series.items()}
-        results = evaluate(recipe, Block(self.slots, with_climatology(self.pixels, recipe), cells))
-        return {name: values[..., 0] for name, values in results.items()}
+        """A stretch at a time, so that a model's predictors never span decades of minutes."""
+        pixels, parts = with_climatology(self.pixels, recipe), []
+        margin = recipe.margin(self.slots.timing.interval)
+        for start in range(0, len(self.slots), _STRETCH):
+            span = slice(max(0, start - margin), start + _STRETCH + margin)
+            cells = {name: values[span, None].astype(np.float32) for name, values in series.items()}
+            keep = slice(start - span.start, start - span.start + _STRETCH)
+            parts.append(evaluate(recipe, Block(self.slots[span], pixels, cells), keep))
+        return {n: np.concatenate([part[n][..., 0] for part in parts], axis=-1) for n in parts[0]}
 
 
 def has_learnt_from(model: Model, station: Station) -> bool:
