@@ -26,11 +26,16 @@ def cloud_cover(hours: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) 
     """0 to 1: waves of many sizes, blown eastwards, and cloudier towards the north-west."""
     random = np.random.default_rng(7)
     east, north = longitude - 0.3 * hours, latitude + 0.05 * hours
+    for size in 1.1, 0.37:  # Eddies, without which the small waves would form a lattice.
+        east, north = (
+            east + 0.8 * size * np.sin(north / size),
+            north + 0.6 * size * np.sin(east / size),
+        )
     field = 0.12 * (latitude - 41) - 0.03 * (longitude + 4) + 0 * hours
     for size in np.geomspace(9, 0.25, 22).tolist():
         angle, phase, drift = random.uniform(0, 2 * np.pi, 3).tolist()
         along = (east * np.float32(np.cos(angle)) + north * np.float32(np.sin(angle))) / size
-        field = field + 0.17 * size**0.45 * np.sin(6.28 * along + phase + 0.03 * drift * hours)
+        field = field + 0.15 * size**0.6 * np.sin(6.28 * along + phase + 0.03 * drift * hours)
     return (1 / (1 + np.exp(-3.5 * (field - 0.3))) * 1.05 - 0.05).clip(0)
 
 
