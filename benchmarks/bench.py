@@ -1,11 +1,13 @@
 """Files to Zarr, beside the peers: `python benchmarks/bench.py [peers] [models] [scale]`."""
 
 import argparse
+import compileall
 import math
 import statistics
 import sys
 import tempfile
 import timeit
+from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
@@ -112,6 +114,8 @@ if __name__ == "__main__":
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--data", type=Path, help="keep the synthetic files here between runs")
     options = parser.parse_args()
+    # As pip does for the peers, and for any installation that is not editable.
+    compileall.compile_dir(files("beamcube"), quiet=1)
     with tempfile.TemporaryDirectory() as scratch:
         for table in options.tables:
             work = {"peers": peers, "models": models, "scale": scale}[table]

@@ -14,6 +14,7 @@ LAYERS = [
     "cube",
     "sources",
     "physics",
+    "outputs",
     "errors",
     "_version",
 ]

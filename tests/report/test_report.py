@@ -1,8 +1,5 @@
 """The report, as a browser shows it."""
 
-import os
-import shutil
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,26 +9,6 @@ import beamcube as bc
 
 NAME = '<b>Ås</b> & "東京" $x^$ {{ 7 * 7 }} <script>document.title = "ran"</script>'
 SECTIONS = "verdict", "stations", "ranking", "scatter", "distributions", "conditions", "yield"
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    webdriver = pytest.importorskip("selenium.webdriver")
-    program = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
-    driver = shutil.which("chromedriver")
-    if not (program and driver):
-        pytest.skip("chromium and chromedriver are not on PATH")
-    options = webdriver.ChromeOptions()
-    options.binary_location = program
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    flags = ["headless", "no-first-run", f"user-data-dir={tmp_path_factory.mktemp('profile')}"]
-    off = "gpu", "quic", "background-networking", "component-update", "sync"
-    flags += [f"disable-{feature}" for feature in off]
-    flags += ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    for flag in flags:
-        options.add_argument(f"--{flag}")
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
-        yield chrome
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from beamcube.batch.zarr_format import Array
+from beamcube.cube.zarr_format import Array
 from beamcube.physics.compiler import formula
 from beamcube.physics.elementary import clip, nearest_integer
 from beamcube.physics.rules import Flag

@@ -9,7 +9,7 @@ from filelock import FileLock
 
 from beamcube.batch.inputs import Inputs, Signatures
 from beamcube.batch.layout import Layout
-from beamcube.batch.zarr_format import write_atomically
+from beamcube.outputs import write_whole
 
 State = Literal["done", "missing", "stale"]
 
@@ -48,7 +48,7 @@ class Ledger:
             return None
 
     def write(self, name: str, contents: Any) -> None:
-        write_atomically(self.folder / f"{name}.json", json.dumps(contents).encode())
+        write_whole(self.folder / f"{name}.json", json.dumps(contents).encode())
 
     def record(self, unit: int) -> Record | None:
         try:

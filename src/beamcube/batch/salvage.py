@@ -94,10 +94,12 @@ class Salvage:
 
     def _stored(self, key: Key, slots: list[int], tile: Tile) -> np.ndarray:
         layout = self.store.layout
-        array = array_of(key, self.recipe, layout)
-        owners, rows = np.divmod(slots, layout.slots_per_unit)
-        pieces = []
-        for owner in np.unique(owners):
-            shard = array.read_shard(self.store.path / array.key(*key[1], owner, *tile.index))
-            pieces.append(shard.reshape(-1, *layout.tile_shape)[rows[owners == owner]])
-        return np.concatenate(pieces)
+        planes = [range(plane, plane + 1) for plane in key[1]]
+        sides = zip(tile.index, layout.tile_shape, strict=True)
+        spans = [
+            *planes,
+            range(slots[0], slots[-1] + 1),
+            *(range(i * n, (i + 1) * n) for i, n in sides),
+        ]
+        stored = array_of(key, self.recipe, layout).read(self.store.path, spans)
+        return stored.reshape(-1, *layout.tile_shape)[np.subtract(slots, slots[0])]

@@ -8,7 +8,7 @@ import numpy as np
 
 from beamcube.batch.layout import Layout, packed
 from beamcube.batch.staging import Stack
-from beamcube.batch.zarr_format import Array
+from beamcube.cube.zarr_format import Array
 from beamcube.physics.compiler import over_cells
 from beamcube.physics.engine import Block, Recipe, daylight, without_light
 from beamcube.physics.sun import Slots

@@ -18,7 +18,6 @@ from beamcube.batch.footprint import Footprint
 from beamcube.batch.layout import NO_VALUE, PRECISION, Layout, Tile
 from beamcube.batch.ledger import Ledger
 from beamcube.batch.plan import Plan
-from beamcube.batch.zarr_format import Array, group_document, write_atomically
 from beamcube.cube.metadata import (
     ATTRIBUTES,
     FORMAT_VERSION,
@@ -27,7 +26,9 @@ from beamcube.cube.metadata import (
     interval_attributes,
     provenance,
 )
+from beamcube.cube.zarr_format import Array, group_document
 from beamcube.errors import BeamcubeError
+from beamcube.outputs import write_whole
 from beamcube.sources import climatology
 
 _TIME_CHUNK = 2**15
@@ -202,7 +203,7 @@ def _write_grids(store: Store, plan: Plan) -> None:
         for name in names:
             array = _grid_array(name, archive.grid.dims, store.layout)
             data = array.encode(store.layout.padded(values[name]))
-            write_atomically(store.path / array.key(*tile.index), data)
+            write_whole(store.path / array.key(*tile.index), data)
     store.ledger.write("footprint", sorted(footprint.cells))
     store.ledger.write("zarr", group_document({}))  # So that Zarr readers pass over the folder.
 
@@ -230,7 +231,7 @@ def _write_metadata(store: Store, plan: Plan) -> None:
     }
     documents = {Path(array.name): array.document() for array in arrays}
     for folder, document in (documents | {Path(): group_document(attrs, arrays)}).items():
-        write_atomically(store.path / folder / "zarr.json", json.dumps(document, indent=1).encode())
+        write_whole(store.path / folder / "zarr.json", json.dumps(document, indent=1).encode())
 
 
 def _write_times(store: Store) -> Array:
@@ -239,7 +240,7 @@ def _write_times(store: Store) -> Array:
     array = Array("time", ("time",), shape, np.dtype("<i8"), 0, (_TIME_CHUNK,), attrs=attrs)
     for index, first in enumerate(range(0, *shape, _TIME_CHUNK)):
         stamps = store.layout.stamps(range(first, first + _TIME_CHUNK))
-        write_atomically(store.path / array.key(index), array.encode(stamps.astype(np.int64)))
+        write_whole(store.path / array.key(index), array.encode(stamps.astype(np.int64)))
     return array
 
 
@@ -258,6 +259,6 @@ def _write_coordinates(store: Store, plan: Plan) -> list[Array]:
         fill = {"O": "", "f": np.nan}.get(values.dtype.kind, 0)
         dims = (name,) * values.ndim
         array = Array(name, dims, values.shape, values.dtype, fill, values.shape, attrs=attrs)
-        write_atomically(store.path / array.key(*[0] * values.ndim), array.encode(values))
+        write_whole(store.path / array.key(*[0] * values.ndim), array.encode(values))
         arrays.append(array)
     return arrays

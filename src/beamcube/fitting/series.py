@@ -8,13 +8,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from beamcube.cube.blocks import with_climatology
 from beamcube.errors import BeamcubeError
-from beamcube.physics import engine
+from beamcube.physics.engine import Recipe
 from beamcube.physics.model import Model
 from beamcube.physics.scene import Scene
 from beamcube.physics.sun import Slots
 from beamcube.physics.timing import Timing
+from beamcube.stations.site import Site
 from beamcube.stations.station import Station
 
 _COS_SCORED = math.cos(math.radians(85))
@@ -80,27 +80,15 @@ class Series:
         return replace(series, dni=np.maximum(dni, 0))
 
     @cached_property
-    def slots(self) -> Slots:
-        return Slots.at(self.stamps, self.timing)
-
-    def _block(self, recipe: engine.Recipe, ghi: np.ndarray) -> engine.Block:
-        place = {
-            "latitude": self.station.latitude,
-            "longitude": self.station.longitude,
-            "altitude": np.nan if self.station.altitude is None else self.station.altitude,
-            "scan_delay": 0,
-        }
-        pixels = {name: np.array([value], np.float32) for name, value in place.items()}
-        cells = {"ghi": np.array(ghi[:, None], np.float32)}
-        return engine.Block(self.slots, with_climatology(pixels, recipe), cells)
+    def site(self) -> Site:
+        return Site(self.station, Slots.at(self.stamps, self.timing))
 
     def scene(self, inputs: tuple[str, ...] = (), ghi: np.ndarray | None = None) -> Scene:
-        return self._block(engine.Recipe(inputs), self.ghi if ghi is None else ghi).scene()
+        return self.site.block(Recipe(inputs), {"ghi": self.ghi if ghi is None else ghi}).scene()
 
     def estimate(self, model: Model) -> np.ndarray:
         """The model's DNI, just as on a grid."""
-        recipe = engine.Recipe(("dni",), model)
-        return engine.evaluate(recipe, self._block(recipe, self.ghi))["dni"][:, 0]
+        return self.site.evaluate(Recipe(("dni",), model), {"ghi": self.ghi})["dni"]
 
     @cached_property
     def scored(self) -> np.ndarray:
@@ -139,7 +127,7 @@ class Series:
     def averaged(self, interval: int) -> Self:
         """Means over those longer intervals of the clock in which no daylight is missing."""
         count, step = interval // self.timing.interval, np.timedelta64(interval, "s")
-        bins = (self.slots.times - np.datetime64(0, "s")) // step
+        bins = (self.site.slots.times - np.datetime64(0, "s")) // step
         first, bins = bins[0], bins - bins[0]
         night = self.scene().cos_zenith[:, 0] <= 0
 

@@ -11,6 +11,7 @@ depend on how the data were cut up.
 import hashlib
 import threading
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from functools import cache, wraps
 from pathlib import Path
 from types import FunctionType
@@ -22,6 +23,10 @@ from llvmlite import ir
 from llvmlite.binding import get_host_cpu_features
 from numba import types
 from numba.core import cgutils
+from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -33,6 +38,7 @@ _DTYPES: dict[type, type] = {float: np.float32, int: np.uint8, np.int16: np.int1
 # once gives the processor something to do while each step completes.
 _VECTOR_WIDTH = 16
 _compiling = threading.Lock()
+_loaded: list[Any] = []
 
 
 def single(value: Any) -> Any:
@@ -125,12 +131,24 @@ def _compile(function: FunctionType, name: str, signature: tuple[Any, ...]) -> A
     identity = f"{_source_digest()}{get_host_cpu_features().flatten()}{signature}"
     version = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
     version.__qualname__ = f"{name}_{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
+    if cached := _cached(version, signature):
+        return cached
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         dispatcher = numba.njit(signature, cache=True, **options)(version)
     except (RuntimeError, OSError):  # Nowhere to write, or a full disk: do without the cache.
         dispatcher = numba.njit(signature, **options)(version)
     return dispatcher.get_overload(signature)
+
+
+def _cached(function: FunctionType, signature: tuple[Any, ...]) -> Any:
+    """Numba's own way to its cache first loads the whole compiler, which takes half a second."""
+    with suppress(Exception), global_compiler_lock:  # A short cut: any failure takes the long way.
+        rtsys.initialize(cpu_target.target_context)
+        loaded = FunctionCache(function)._load_overload(signature, cpu_target.target_context)
+        _loaded.append(loaded)  # It owns the machine code.
+        return loaded.entry_point
+    return None
 
 
 @cache

@@ -13,6 +13,7 @@ import numpy as np
 
 from beamcube._version import __version__
 from beamcube.errors import BeamcubeError
+from beamcube.outputs import check_free, write_whole
 
 FORMAT, FORMAT_VERSION = "beamcube model", 1
 
@@ -52,13 +53,7 @@ class Storable:
             "training": self.training,
             "coefficients": self.coefficients,
         }
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_name(f".{os.getpid()}.{path.name}")
-        try:
-            draft.write_text(_laid_out(document) + "\n")
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        write_whole(path, f"{_laid_out(document)}\n".encode())
 
     def report(self) -> str:
         facts, rows = self.training, self.scores
@@ -102,10 +97,9 @@ def is_model_file(spec: object) -> bool:
 
 def writable(path: str | os.PathLike[str], overwrite: bool) -> Path:
     path = Path(path).expanduser()
-    if path.suffix.lower() != ".json" or path.is_dir():
+    if path.suffix.lower() != ".json":
         raise BeamcubeError(f"{path} cannot be a model file. Name a file that ends in .json.")
-    if path.exists() and not overwrite:
-        raise BeamcubeError(f"{path} exists. Choose another output, or set overwrite.")
+    check_free(path, overwrite)
     return path
 
 

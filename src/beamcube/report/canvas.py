@@ -14,7 +14,7 @@ from beamcube.report.outlines import outlines
 from beamcube.sources.grid import Grid, LatLonGrid, ProjectedGrid
 from beamcube.sources.projections import wrapped
 
-_GRATICULE_POINTS = 721
+_GRATICULE_POINTS = 1001
 
 
 class Gridline(NamedTuple):
@@ -96,7 +96,7 @@ class Canvas:
         locator = MaxNLocator(6, steps=[1, 2, 3, 5, 10])
         lines: tuple[list[Gridline], list[Gridline]] = [], []
         for axis, (own, other) in enumerate([(west_east, south_north), (south_north, west_east)]):
-            reach = (other[1] - other[0]) * 0.2
+            reach = (other[1] - other[0]) * 0.6  # Past the outer edges, even of two cells.
             along = np.linspace(other[0] - reach, other[1] + reach, _GRATICULE_POINTS)
             for value in locator.tick_values(*own):
                 points = np.roll([np.full_like(along, value), along], axis, axis=0).T

@@ -17,10 +17,11 @@ from beamcube.physics.planes import Fixed
 from beamcube.physics.separation import SEPARATION
 from beamcube.physics.transposition import TRANSPOSITION
 from beamcube.stations.lists import read_stations
+from beamcube.stations.site import Site
 from beamcube.stations.station import Station
 from beamcube.validation.options import Rules
 from beamcube.validation.pairing import Pairs, Sampler, orientation
-from beamcube.validation.study import Site, Study, has_learnt_from
+from beamcube.validation.study import Study, has_learnt_from
 
 log = logging.getLogger(__name__)
 

@@ -18,12 +18,13 @@ from beamcube.cube.irradiance import separate, transpose
 from beamcube.cube.opening import grid_of, open_ghi
 from beamcube.cube.stencils import Stencils, find_stencils
 from beamcube.errors import BeamcubeError, unknown
+from beamcube.outputs import check_free, whole
 from beamcube.physics.planes import parse_planes
 from beamcube.sources.options import Reading
 from beamcube.stations.lists import read_sites
 from beamcube.stations.options import doubt
-from beamcube.validation.files import check_free, whole, write_csv
 from beamcube.validation.options import Method
+from beamcube.validation.tables import write_csv
 
 
 def extract(

@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from beamcube.cube.blocks import with_climatology
 from beamcube.errors import BeamcubeError
-from beamcube.physics.engine import Block, Recipe, evaluate
+from beamcube.physics.engine import Recipe
 from beamcube.physics.model import Model
-from beamcube.physics.sun import Slots
 from beamcube.stations.clock import check_clock
 from beamcube.stations.options import doubt
 from beamcube.stations.quality import Quality, check
+from beamcube.stations.site import Site
 from beamcube.stations.station import Station
 from beamcube.validation.options import Rules
 from beamcube.validation.pairing import Pairs
@@ -29,7 +28,6 @@ PLANT = 200, 900
 CONTESTS = "dni", "ghi", "dhi", "gti", "gti_from_ghi"
 """In order of interest."""
 
-_STRETCH = 1 << 16  # Slots.
 _SAME_PLACE = 0.05  # Degrees: about a pixel.
 
 
@@ -153,28 +151,6 @@ class Study:
                 "yield_error": yield_error(values, pairs.measured, *PLANT) if powers else np.nan,
                 "trained": (pairs.station, model) in self.trained,
             }
-
-
-class Site:
-    """A station as a cube of one pixel."""
-
-    def __init__(self, station: Station) -> None:
-        self.slots = Slots.at(station.data.index.to_numpy(), station.timing)
-        place = {"latitude": station.latitude, "longitude": station.longitude, "scan_delay": 0.0}
-        if station.altitude is not None:
-            place["altitude"] = station.altitude
-        self.pixels = {name: np.array([value], np.float32) for name, value in place.items()}
-
-    def evaluate(self, recipe: Recipe, series: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """A stretch at a time, so that a model's predictors never span decades of minutes."""
-        pixels, parts = with_climatology(self.pixels, recipe), []
-        margin = recipe.margin(self.slots.timing.interval)
-        for start in range(0, len(self.slots), _STRETCH):
-            span = slice(max(0, start - margin), start + _STRETCH + margin)
-            cells = {name: values[span, None].astype(np.float32) for name, values in series.items()}
-            keep = slice(start - span.start, start - span.start + _STRETCH)
-            parts.append(evaluate(recipe, Block(self.slots[span], pixels, cells), keep))
-        return {n: np.concatenate([part[n][..., 0] for part in parts], axis=-1) for n in parts[0]}
 
 
 def has_learnt_from(model: Model, station: Station) -> bool:

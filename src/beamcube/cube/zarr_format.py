@@ -1,20 +1,23 @@
-"""The little of the Zarr 3 format that a run writes.
+"""The little of the Zarr 3 format that beamcube writes, and reads back without zarr-python.
 
-A run needs to make whole shards appear atomically, and zarr-python spends longer on handing chunks
-around than the models take. Everything is read back with zarr-python in the tests.
+A run needs whole shards to appear atomically, and zarr-python spends longer on handing a chunk
+around than the models take to fill it. The tests read everything with zarr-python too.
 """
 
 import math
+import os
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
-from typing import Any
-from uuid import uuid4
+from typing import Any, BinaryIO
 
 import numpy as np
 from google_crc32c import value as crc32c
 from numcodecs import VLenUTF8, blosc
+
+from beamcube.errors import BeamcubeError
 
 _LEVEL = 5
 _ABSENT = 2**64 - 1
@@ -87,20 +90,44 @@ class Array:
         table = index.tobytes()
         return [*chunks.values(), table, crc32c(table).to_bytes(4, "little")]
 
-    def read_shard(self, path: Path) -> np.ndarray:
-        assert self.shard
-        values = np.full(self.shard, self.fill, self.dtype)
-        if not path.exists():
-            return values
-        data, counts = path.read_bytes(), self.chunks_per_shard
-        index = np.frombuffer(data[-4 - 16 * math.prod(counts) : -4], "<u8").reshape(-1, 2)
-        for position, (start, size) in zip(product(*map(range, counts)), index, strict=True):
-            if start != _ABSENT:
-                spans = (
-                    slice(i * n, (i + 1) * n) for i, n in zip(position, self.chunk, strict=True)
-                )
-                values[tuple(spans)] = self.decode(data[start : start + size])
-        return values
+    def read(self, store: Path, spans: Sequence[range]) -> np.ndarray:
+        """A window of a sharded array, from only the chunks that it touches."""
+        window = np.full([len(span) for span in spans], self.fill, self.dtype)
+        axes = zip(spans, self.chunk, self.chunks_per_shard, strict=True)
+        for shard in product(*(_overlaps(*axis).items() for axis in axes)):
+            numbers, overlaps = zip(*shard, strict=True)
+            path = store / self.key(*numbers)
+            if not path.exists():
+                continue
+            with path.open("rb", buffering=0) as file:
+                index = self._index(file)
+                for overlap in product(*overlaps):
+                    position, source, target = zip(*overlap, strict=True)
+                    start, size = index[position].tolist()
+                    if start != _ABSENT:
+                        file.seek(start)
+                        window[target] = self.decode(file.read(size))[source]
+        return window
+
+    def _index(self, file: BinaryIO) -> np.ndarray:
+        """Where each chunk starts in a shard, and its size."""
+        length = 16 * math.prod(self.chunks_per_shard)
+        file.seek(max(0, file.seek(0, os.SEEK_END) - length - 4))
+        table, checksum = file.read(length), file.read(4)
+        if crc32c(table).to_bytes(4, "little") != checksum:
+            raise BeamcubeError(f"{file.name} is damaged. Restore it, or compute the cube afresh.")
+        return np.frombuffer(table, "<u8").reshape(*self.chunks_per_shard, 2)
+
+
+def _overlaps(span: range, side: int, count: int) -> dict[int, list[tuple[int, slice, slice]]]:
+    """Along one axis, by shard: each chunk's position, its part of the span, and its target."""
+    shards = defaultdict(list)
+    for first in range(span.start - span.start % side, span.stop, side):
+        start, stop = max(first, span.start), min(first + side, span.stop)
+        shard, position = divmod(first // side, count)
+        parts = slice(start - first, stop - first), slice(start - span.start, stop - span.start)
+        shards[shard].append((position, *parts))
+    return shards
 
 
 def group_document(attrs: Mapping[str, Any], arrays: Sequence[Array] = ()) -> dict[str, Any]:
@@ -109,14 +136,3 @@ def group_document(attrs: Mapping[str, Any], arrays: Sequence[Array] = ()) -> di
     consolidated = {"kind": "inline", "must_understand": False, "metadata": members}
     group = {"zarr_format": 3, "node_type": "group", "attributes": attrs}
     return group | {"consolidated_metadata": consolidated} if arrays else group
-
-
-def write_atomically(path: Path, data: bytes) -> None:
-    """Readers see the old file or the new one, whenever the writer is killed."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{uuid4().hex}.partial")
-    try:
-        draft.write_bytes(data)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
