@@ -8,6 +8,8 @@ from beamcube.physics.elementary import NAN, at_least, at_most, clip, power
 
 
 class Flag(IntFlag):
+    """The bits of `flag`, which says what was done to a cell."""
+
     NIGHT = 1
     """The sun is down: every irradiance is 0."""
     LOW_SUN = 2
