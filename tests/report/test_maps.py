@@ -80,7 +80,7 @@ def test_a_map_shows_a_moment_or_a_sum(options, expected):
 
 
 def test_several_periods_share_a_scale_and_text_stays_text():
-    first, second = bc.map(numbered(), period="day", title=r"$\nonsense$")
+    first, second = bc.map(numbered(), period="day", time="2020-06", title=r"$\nonsense$")
     assert second.get_title("left") == "21 June 2020 (UTC)"
     assert first.images[-1].get_clim() == second.images[-1].get_clim()
     first.figure.canvas.draw()

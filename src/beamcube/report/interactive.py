@@ -88,8 +88,7 @@ class _View:
             clim=self.limits or colour_limits(field[np.isfinite(field)]),
             colorbar=True,
             clabel="",
-            colorbar_position="bottom",
-            colorbar_opts={"height": 12},
+            backend_opts={"plot.frame_align": False},  # Lining up with the series would crop it.
             frame_height=height,
             frame_width=round(height / canvas.proportion),
             xlim=(left, right),

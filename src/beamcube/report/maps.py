@@ -220,7 +220,8 @@ def _decorate(ax: Axes, canvas: Canvas, weight: float) -> None:
             ax.plot(*line.points.T, color="#9a9a9a", linewidth=0.5 * weight, alpha=0.7)
             ticks[line.label] = _crossing(line, 1 - along, (bottom, left)[along])
         ticks = {label: at for label, at in ticks.items() if framed and np.isfinite(at)}
-        (ax.xaxis, ax.yaxis)[along].set_ticks(list(ticks.values()), list(ticks))
+        labels = list(ticks)[:: 2 if weight < 1 and len(ticks) > 4 else 1]
+        (ax.xaxis, ax.yaxis)[along].set_ticks([ticks[label] for label in labels], labels)
         if not framed:
             _label_inside(ax, lines, along, ((bottom + top) / 2, (left + right) / 2)[along])
     ax.set(xlim=(left, right), ylim=(bottom, top))

@@ -23,7 +23,16 @@ DERIVED = "yield", "tilt", "gain"
 """Variables that are worked out from a cube's own."""
 
 _PERIOD_OF_DATE = {4: "year", 7: "month", 10: "day"}  # By the length of its text.
-_FORMATS = {"day": "%d %B %Y", "month": "%B %Y", "year": "%Y", "hour": "%d %B %Y, hour from %H:%M"}
+_UNITS = {"hour": "h", "day": "D", "year": "Y"}
+_FORMATS = {
+    "total": "{span}",
+    "mean-year": "Mean year, {span}",
+    "mean-month": "Mean %B, {years}",
+    "day": "%d %B %Y",
+    "month": "%B %Y",
+    "year": "%Y",
+    "hour": "%d %B %Y, hour from %H:%M",
+}
 
 
 def opened(cube: Any, for_sums: bool = False) -> xr.Dataset:
@@ -103,7 +112,7 @@ def summed(
 
 
 def at(variable: xr.DataArray, time: Any) -> xr.DataArray:
-    """The slot or the period at a time, which keeps its dimension."""
+    """The slot or the period at a time, or the periods within it. The dimension stays."""
     stamps, period = stamps_of(variable), variable["time"].attrs.get("period")
     if period in ("total", "mean-year"):
         raise BeamcubeError(f"The period {period!r} has no time to choose. Give start and end.")
@@ -113,7 +122,8 @@ def at(variable: xr.DataArray, time: Any) -> xr.DataArray:
     except ValueError:
         raise BeamcubeError(f"time is {time!r}. Write it like 2024-06-21T12:00.") from None
     if period:
-        unit = {"hour": "h", "day": "D", "year": "Y"}.get(period, "M")
+        units = [_UNITS.get(period, "M"), _UNITS.get(period_of(time) or "hour", "M")]
+        unit = "M" if period == "mean-month" else max(units, key="hDMY".index)
         apart = (stamps.astype(f"M8[{unit}]") - moment.astype(f"M8[{unit}]")).astype(int)
         distance = np.abs(apart % 12 if period == "mean-month" else apart)
     else:
@@ -121,7 +131,7 @@ def at(variable: xr.DataArray, time: Any) -> xr.DataArray:
     if not distance.min() <= 0.5:
         first, last = (f"{pd.Timestamp(t):%Y-%m-%dT%H:%M}" for t in (stamps.min(), stamps.max()))
         raise BeamcubeError(f"There is nothing at {time}. Give a time from {first} to {last}.")
-    return variable.isel(time=[int(distance.argmin())])
+    return variable.isel(time=np.flatnonzero(distance == 0) if period else [distance.argmin()])
 
 
 def first_noon(variable: xr.DataArray) -> int:
@@ -141,8 +151,9 @@ def when(field: xr.DataArray) -> str:
     period, clock = facts.get("period"), facts.get("timezone", "UTC")
     if period is None:
         return f"{stamp:%d %B %Y, %H:%M} UTC".lstrip("0")
-    days = {"total": "", "mean-year": "mean year of ", "mean-month": f"mean {stamp:%B} of "}
-    text = days[period] + facts["span"] if period in days else f"{stamp:{_FORMATS[period]}}"
+    span = facts["span"]
+    years = "–".join(dict.fromkeys(re.findall(r"\d{4}", span)))
+    text = stamp.strftime(_FORMATS[period].format(span=span, years=years))
     return text.lstrip("0") + (f" ({clock})" if period in ("hour", "day") else "")
 
 
