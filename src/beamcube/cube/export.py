@@ -3,11 +3,8 @@
 import json
 import logging
 import os
-import shutil
-import tempfile
 import warnings
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +14,7 @@ import xarray as xr
 from beamcube.cube.geotiff import write_geotiff
 from beamcube.cube.metadata import ATTRIBUTES, FORMAT_VERSION
 from beamcube.errors import BeamcubeError
+from beamcube.outputs import check_free, whole
 
 _log = logging.getLogger(__name__)
 
@@ -38,33 +36,15 @@ def check(
         cube = Path(source).expanduser().resolve()
         if path.resolve().is_relative_to(cube) or cube.is_relative_to(path.resolve()):
             raise BeamcubeError(f"Writing {path} would harm {source}. Choose another output.")
-    if path.is_dir() and not _holds_sums(path):
-        raise BeamcubeError(f"{path} is a folder that holds no sums. Choose another output.")
-    if path.exists() and not overwrite:
-        raise BeamcubeError(
-            f"{path} exists. Choose another output, or replace it with --overwrite."
-        )
+    check_free(path, overwrite, may_be_folder=path.is_dir() and _holds_sums(path))
 
 
 def write(sums: xr.Dataset, output: str | os.PathLike[str]) -> Path:
     path = Path(output).expanduser()
     _log.info("Writing %s.", path)
-    with replacing(path) as draft:
+    with whole(path) as draft:
         _WRITERS[path.suffix.lower()](sums.drop_encoding(), draft)
     return path
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A draft that takes the place of `path` once it is whole."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=f".{path.name}.", dir=path.parent) as folder:
-        yield Path(folder, path.name)
-        if path.is_dir():
-            shutil.rmtree(path)
-        elif Path(folder, path.name).is_dir():
-            path.unlink(missing_ok=True)
-        Path(folder, path.name).replace(path)
 
 
 def _holds_sums(folder: Path) -> bool:

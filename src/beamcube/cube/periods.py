@@ -2,9 +2,8 @@
 
 import re
 from dataclasses import dataclass
-from datetime import timedelta, timezone, tzinfo
+from datetime import tzinfo
 from typing import Any, Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from beamcube.cube.conventions import stamps_of, timing_of
 from beamcube.errors import BeamcubeError
 from beamcube.physics.sun import Slots
 from beamcube.physics.timing import Timing
+from beamcube.sources.zones import zone
 
 SOLAR = "solar"
 """The time zone in which each pixel's day runs from its own mean solar midnight."""
@@ -70,19 +70,8 @@ class Axis:
 
 
 def zone_of(name: str | float) -> tzinfo:
-    """The clock of "UTC", "UTC-7", "+05:30", a number of hours or "Europe/Madrid"."""
-    pattern = rf"{SOLAR}|UTC|(?:UTC)?([+-]?)(1[0-4]|0?\d)(?::([0-5]\d)|(\.\d+))?"
-    if match := re.fullmatch(pattern, str(name), re.IGNORECASE):
-        sign, hours, minutes, fraction = match.groups("0")
-        offset = timedelta(hours=int(hours) + float(fraction), minutes=int(minutes))
-        return timezone(-offset if sign == "-" else offset)
-    try:
-        return ZoneInfo(str(name))
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise BeamcubeError(
-            f"Unknown timezone {name!r}. Give UTC, an offset such as UTC-7, a name such as "
-            f"Europe/Madrid, or {SOLAR!r} for each pixel's own day."
-        ) from None
+    """The clock whose midnights end days. Solar days are counted on from those of UTC."""
+    return zone("UTC" if str(name).lower() == SOLAR else name)
 
 
 def midnights(days: np.ndarray, zone: tzinfo) -> np.ndarray:

@@ -4,14 +4,11 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
-import zarr
 
 from beamcube.cube.conventions import interval_coordinate, stamps_of, timing_of
 from beamcube.cube.stored import open_cube
@@ -27,7 +24,7 @@ _WATTS = re.compile(r"(w|watts?)[ .*]*(/ ?m[*^]*[2²]|m[*^]*(-2|⁻²))", re.IGN
 def as_dataset(data: Any) -> xr.Dataset:
     """With a dimension `time` that ascends in naive UTC."""
     if isinstance(data, str | os.PathLike):
-        data = _opened(Path(data).expanduser())
+        data = open_cube(data)
     elif isinstance(data, pd.Series | pd.DataFrame):
         data = _from_table(data)
     elif isinstance(data, xr.DataArray):
@@ -96,24 +93,6 @@ def as_table(dataset: xr.Dataset, like: pd.Series | pd.DataFrame) -> pd.DataFram
         table.attrs |= {"interval": timing.interval, "label": timing.label}
         return table.tz_localize("UTC").tz_convert(like.index.tz)
     return table
-
-
-def _opened(path: Path) -> xr.Dataset:
-    """A stored cube in single precision. xarray takes longer to unpack it than we to sum it."""
-    cube = open_cube(path)
-    for name, variable in cube.data_vars.items():
-        stored = zarr.open_array(path / str(name), mode="r")
-        if "beamcube_layout" in cube.attrs and stored.shards and "scale_factor" in stored.attrs:
-            packed = da.from_array(stored, variable.chunks, name=False, inline_array=True)
-            packing = stored.attrs["scale_factor"], stored.fill_value
-            variable.data = packed.map_blocks(_unpacked, *packing, dtype=np.float32)
-    return cube
-
-
-def _unpacked(packed: np.ndarray, scale: float, missing: int) -> np.ndarray:
-    values = packed * np.float32(scale)
-    np.copyto(values, np.nan, where=packed == missing)
-    return values
 
 
 def _is_irradiance(name: str, variable: xr.DataArray) -> bool:

@@ -44,7 +44,7 @@ RAMIREZ = Ramirez(
     slopes=(0.3894, 0.1126, 0.4293),
     offsets=(
         (0.0191, 0.0195, 0.0194),
-        (0.0093, 0.0014, -0.0049),  # Our estimate (training/ramirez.py): the authors' is lost.
+        (0.0093, 0.0014, -0.0049),  # Our estimate (scripts/ramirez.py): the authors' is lost.
     ),
 )
 

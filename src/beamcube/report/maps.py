@@ -16,6 +16,7 @@ from matplotlib.patheffects import withStroke
 
 from beamcube.cube import export
 from beamcube.errors import BeamcubeError, BeamcubeWarning, unknown
+from beamcube.outputs import whole
 from beamcube.report import subject
 from beamcube.report.canvas import Canvas, Gridline, thinned
 
@@ -95,7 +96,7 @@ def map(
     _draw(axes, canvas, fields, limits, cmap, title)
     if output is None:
         return axes if axes[1:] else axes[0]
-    with export.replacing(path := Path(output).expanduser()) as draft:
+    with whole(path := Path(output).expanduser()) as draft:
         figure: Any = axes[0].get_figure()
         figure.savefig(draft, dpi=150, bbox_inches="tight", pad_inches=0.15)
     return path

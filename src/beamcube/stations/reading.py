@@ -13,12 +13,13 @@ import pandas as pd
 
 from beamcube.errors import BeamcubeError
 from beamcube.physics.timing import Timing
+from beamcube.sources.zones import zone
 from beamcube.stations.columns import to_watts
 from beamcube.stations.files import MAX_ROWS, find, unpacked
 from beamcube.stations.networks import network_of, read_network
 from beamcube.stations.options import POSITION, Options, Recording, check_position, doubt
 from beamcube.stations.series import read_series
-from beamcube.stations.stamps import OpenDateOrderError, zone
+from beamcube.stations.stamps import OpenDateOrderError
 
 Columns = Mapping[str, str | None] | Iterable[str] | str | None
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from beamcube.errors import BeamcubeError
+from beamcube.sources.zones import zone
 from beamcube.stations import columns, stamps
 from beamcube.stations.files import Text
 from beamcube.stations.options import Options, Recording, doubt
@@ -124,9 +125,9 @@ def clock(source: str, told: str | None, options: Options) -> tzinfo:
                 f"{source} does not tell its time zone. Set `timezone`: 'UTC', a fixed offset "
                 "such as 'UTC+1', or, for a clock with daylight saving, a name like 'Europe/Paris'."
             )
-        return stamps.zone(told)
-    given = stamps.zone(options.timezone)
-    if told is not None and given.utcoffset(None) != stamps.zone(told).utcoffset(None):
+        return zone(told)
+    given = zone(options.timezone)
+    if told is not None and given.utcoffset(None) != zone(told).utcoffset(None):
         doubt(f"{source} says it is in {told.upper()}, but is read in {given} as `timezone` asks.")
     return given
 

@@ -6,9 +6,7 @@ goes through a regular expression, and the digits of all the others are read at 
 
 import re
 from collections.abc import Iterator
-from datetime import UTC, timedelta, timezone, tzinfo
-from functools import cache
-from zoneinfo import ZoneInfo, available_timezones
+from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
@@ -177,30 +175,6 @@ def _days(dates: np.ndarray, order: str) -> np.ndarray:
     sound = (day > 0) & (month != 0) & (month <= 12) & (year >= 1900) & (year <= 2200)
     sound &= days < (first + np.where(month < 0, 12, 1)).astype("M8[D]")
     return np.where(sound, days, np.datetime64("NaT", "D"))
-
-
-def zone(name: str | float | tzinfo) -> tzinfo:
-    """A zone from its IANA name, or from an offset east of Greenwich: "UTC+1", "-07:00", 5.5."""
-    if isinstance(name, tzinfo):
-        return name
-    text = str(name).lower().replace(" ", "").replace("−", "-")
-    if text in ("utc", "gmt", "z"):
-        return UTC
-    if offset := re.fullmatch(r"(?:utc|gmt)?([+-]?)(\d\d?(?:[.,]\d+)?)(?::?([0-5]\d))?", text):
-        hours = float(offset[2].replace(",", ".")) + int(offset[3] or 0) / 60
-        if hours <= 14:
-            return timezone(timedelta(hours=-hours if offset[1] == "-" else hours))
-    if text in _zones():
-        return ZoneInfo(_zones()[text])
-    raise BeamcubeError(
-        f"Unknown timezone {name!r}. Give a fixed offset such as 'UTC' or 'UTC-7', or, for a "
-        "clock with daylight saving, a name such as 'Europe/Madrid'."
-    )
-
-
-@cache
-def _zones() -> dict[str, str]:
-    return {name.lower(): name for name in available_timezones()}
 
 
 def to_utc(source: str, local: np.ndarray, clock: tzinfo) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The two networks that ship with the package. `training/train.py` rebuilds their weights."""
+"""The two networks that ship with the package. `scripts/train.py` rebuilds their weights."""
 
 from dataclasses import replace
 from pathlib import Path

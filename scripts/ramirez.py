@@ -1,6 +1,6 @@
 """Estimate the lost row of Ramírez's offsets, and score the three daily methods.
 
-    python training/ramirez.py
+    python scripts/ramirez.py
 
 The row is the mean residual of the published slopes on bright days, by season, at the stations near
 the paper's latitudes (36° to 43° N). Each of those is scored with the row that the others give.
