@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -122,6 +123,52 @@ def test_other_settings_are_refused_unless_overwriting(archive, cube, change, me
         bc.run(slot, cube, **settings | change)
     xr.testing.assert_identical(load(cube), before)
     assert not load(bc.run(slot, cube, overwrite=True, **settings | change)).equals(before)
+
+
+def test_a_cube_is_never_its_own_input_and_overwriting_spares_what_is_not_ours(archive, cube):
+    slot = archive / name_of(TIMES[48])
+    before = load(bc.run(slot, cube))
+    with pytest.raises(bc.BeamcubeError, match="input lies in the output"):
+        bc.run(cube, cube, overwrite=True)
+    before.drop_encoding().drop_vars("flag").to_zarr(cube / "mine.zarr", consolidated=False)
+    bc.run(slot, cube, model="erbs", overwrite=True)
+    assert (cube / "mine.zarr" / "dni").exists()
+
+
+def test_deleted_shards_and_a_lost_record_are_made_good_without_the_files(slots, clean, cube):
+    bc.run(slots, cube, model="erbs", **PLANE)
+    for time in TIMES[:192]:
+        (slots / name_of(time)).unlink()
+    shutil.rmtree(cube / "gti" / "c" / "0" / "0" / "1")
+    (cube / "_ledger" / "units" / "1.json").write_text("")
+    assert states(cube) == ["missing", "missing", "done"]
+    assert_same(bc.run(slots, cube, model="erbs", **PLANE), clean("erbs"))
+
+
+def test_a_skipped_file_is_read_once_it_can_be(slots, clean, cube):
+    path = slots / name_of(TIMES[130])
+    contents, stat = path.read_bytes(), path.stat()
+    for data in bytes(len(contents)), contents:  # Of the same size and age.
+        path.write_bytes(data)
+        os.utime(path, ns=(stat.st_atime_ns, stat.st_mtime_ns))
+        with warnings.catch_warnings(action="ignore"):
+            bc.run(slots, cube, model="erbs", skip_unreadable=True, **PLANE)
+        assert bc.status(cube)["complete"]
+    assert_same(cube, clean("erbs"))
+
+
+def test_a_file_issued_again_without_a_slot_withdraws_it(archive, tmp_path, cube):
+    ghi = bc.open_ghi([archive / name_of(time) for time in TIMES[46:50]]).compute()
+    for issue in ghi, ghi[[0, 1, 3]]:
+        issue.to_netcdf(tmp_path / "day.nc")
+        bc.run(tmp_path / "day.nc", cube, model="dirint")
+    assert_same(cube, bc.run(tmp_path / "day.nc", tmp_path / "once.zarr", model="dirint"))
+
+
+def test_a_feed_that_is_stuck_on_a_bad_file_is_not_complete(slots, cube):
+    bc.run(slots, cube, model="erbs", start="2024-06-22")
+    write_slot(slots, "2024-06-23", lon=LON + 39)
+    assert not bc.status(cube)["complete"]
 
 
 def test_one_day_of_a_year_opens_only_that_day_and_its_margin(slots, cube, monkeypatch):

@@ -78,11 +78,14 @@ def test_example_configs_are_valid(path):
         ("run slots -o cube.zarr --part 1/4 --overwrite", "erase the others"),
         ("run slots -o cube.zarr --memory lots", "8GiB"),
         ("run slots -o cube.zarr --plane 30/180 --albedo 20", "not a percentage"),
-        ("run slots -o slots --overwrite", "not a cube"),
+        ("run slots -o slots --overwrite", "input lies in the output"),
+        ("run slots -o papers --overwrite", "not a cube"),
         ("run slots -o typo.toml --overwrite", "not a cube"),
         ("run typo.toml", "typo.toml: Unknown setting 'modle'. Did you mean 'model'"),
         ("run type.toml", "workers cannot be 'many'"),
         ("run broken.toml", "line 1"),
+        ("run typo.toml slots", "either typo.toml or input files"),
+        ("run slots -o cube.zarr --plane single-axis(backtrack=no)", "true or false"),
         ("run absent.toml", "absent.toml"),
         ("status slots", "not a beamcube cube"),
         ("demo slots", "holds something else"),
@@ -92,6 +95,7 @@ def test_a_mistake_gets_one_message_and_changes_nothing(folder, capsys, argument
     (folder / "typo.toml").write_text('inputs = "slots"\noutput = "cube.zarr"\nmodle = "erbs"')
     (folder / "type.toml").write_text('inputs = "slots"\noutput = "cube.zarr"\nworkers = "many"')
     (folder / "broken.toml").write_text("inputs = slots")
+    (folder / "papers" / "drafts").mkdir(parents=True)
     before = sorted(folder.rglob("*"))
     assert main(arguments.split()) == 1
     (complaint,) = capsys.readouterr().err.splitlines()

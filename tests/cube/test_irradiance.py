@@ -163,6 +163,10 @@ def test_two_components_give_the_third(lacking):
     [
         (lambda ghi: bc.separate(ghi, "erb"), "Did you mean 'erbs'"),
         (lambda ghi: bc.separate(ghi, "starke:Z"), "Choose from: C, A, B, D, E"),
+        (lambda ghi: bc.separate(ghi.assign_attrs(units="J m**-2")), "Convert it"),
+        (lambda ghi: bc.separate(ghi, altitude=xr.DataArray(2, attrs={"units": "km"})), "metres"),
+        (lambda ghi: bc.separate(ghi.assign_coords(latitude=3)), "could each be"),
+        (lambda ghi: bc.separate(ghi, ghi_clear=ghi.values), "ghi_clear must be"),
         (lambda ghi: bc.separate(ghi.values), "DataArray"),
         (lambda ghi: bc.separate(ghi.drop_vars("lat")), "lat and lon"),
         (lambda ghi: bc.separate(ghi.rename(time="t")), "named 'time'"),

@@ -8,7 +8,7 @@ from sources.made import LAT, MSG, MSG_PROJ, MSG_STEP, archive, native, pixels, 
 
 from beamcube.cube.opening import grid_of, open_ghi
 from beamcube.errors import BeamcubeError
-from beamcube.sources.fields import read_field
+from beamcube.sources.fields import Field
 from beamcube.sources.grid import CurvilinearGrid, LatLonGrid, ProjectedGrid
 from beamcube.sources.projections import Geostationary
 
@@ -32,6 +32,10 @@ def test_a_box_holds_the_same_cells_whichever_way_the_axis_runs(tmp_path, order)
 def test_an_empty_box_is_an_error(tmp_path, bbox):
     with pytest.raises(BeamcubeError, match=r"bbox.*west, south, east, north"):
         archive(saved(scene(), tmp_path / "ghi.nc"), bbox=bbox)
+
+
+def read_field(spec, grid):
+    return Field.parse(spec).read(grid)[0]
 
 
 def test_single_precision_does_not_lose_the_edge_of_a_box(tmp_path):

@@ -1,7 +1,7 @@
 """From a TOML file, arguments or both to a checked job."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from os import PathLike, fspath
 from pathlib import Path
@@ -18,9 +18,17 @@ _MARKS = {b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
 
 def load_job(source: Any, settings: Mapping[str, Any]) -> tuple[list[str], Job]:
     """The inputs and the job. `source` is inputs or a config, whose keys `settings` override."""
-    inputs = [fspath(item) for item in _listed(source)]
+    inputs = _listed(source)
+    if not all(isinstance(item, str | PathLike) for item in inputs):
+        raise BeamcubeError(
+            f"run reads files, not a {type(source).__name__}. Give their paths, or use separate."
+        )
+    inputs = list(map(fspath, inputs))
+    configs = [item for item in inputs if item.lower().endswith(".toml")]
+    if configs and len(inputs) > 1:
+        raise BeamcubeError(f"Give either {configs[0]} or input files: a config names its own.")
     values = {key: value for key, value in settings.items() if value is not None}
-    if len(inputs) == 1 and inputs[0].lower().endswith(".toml"):
+    if configs:
         path = Path(inputs[0])
         values = _read(path) | values
         if not values.get("inputs"):
@@ -34,7 +42,7 @@ def load_job(source: Any, settings: Mapping[str, Any]) -> tuple[list[str], Job]:
 
 
 def _listed(value: Any) -> list[Any]:
-    single = isinstance(value, str | PathLike | Mapping) or not hasattr(value, "__iter__")
+    single = isinstance(value, str | PathLike | Mapping) or not isinstance(value, Iterable)
     return [value] if single else list(value)
 
 
@@ -60,7 +68,7 @@ def _anchored(value: Any, folder: Path, always: bool) -> Any:
         return [_anchored(item, folder, always) for item in value]
     if isinstance(value, dict):
         return {key: _anchored(item, folder, always) for key, item in value.items()}
-    if not isinstance(value, str) or not value:
+    if not isinstance(value, str) or not value or "://" in value:
         return value
     names_file = always or (folder / value.rsplit(":", 1)[0]).is_file() or ".zarr" in value
     return str(folder / Path(value).expanduser()) if names_file else value

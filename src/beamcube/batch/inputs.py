@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import cache
 from typing import Any, Self
@@ -25,12 +26,14 @@ class Request:
     paths: Sequence[str]
     reading: Mapping[str, Any]
     clear_sky: Mapping[str, str]
+    context: int
+    """How many seconds beyond the period the model looks."""
 
     @classmethod
-    def of(cls, paths: Sequence[str], job: Job) -> Self:
+    def of(cls, paths: Sequence[str], job: Job, context: int) -> Self:
         reading = {field.name: getattr(job, field.name) for field in fields(Reading)}
         given = {name: getattr(job, name) for name in ("ghi_clear", "dni_clear")}
-        return cls(paths, reading, {name: spec for name, spec in given.items() if spec})
+        return cls(paths, reading, {name: spec for name, spec in given.items() if spec}, context)
 
     def absolute(self) -> Self:
         def anchored(path: str) -> str:
@@ -39,13 +42,12 @@ class Request:
         clear_sky = {name: anchored(spec) for name, spec in self.clear_sky.items()}
         return replace(self, paths=list(map(anchored, self.paths)), clear_sky=clear_sky)
 
-    def open(self, context: int) -> "Inputs":
-        """The archives, reaching `context` seconds beyond the period that was asked for."""
+    def open(self) -> "Inputs":
         reading = Reading(**self.reading)
         archive = open_archive(self.paths, reading)
         first, last, timing = archive.times[0], archive.times[-1], archive.timing
-        if context and (reading.start or reading.end):
-            margin = timing.step * -(-context // timing.interval)
+        if self.context and (reading.start or reading.end):
+            margin = timing.step * -(-self.context // timing.interval)
             reading = replace(reading, start=str(first - margin), end=str(last + margin))
             # The delay stays that of the period, even if the instrument changed in the margin.
             wider = open_archive(self.paths, replace(reading, scan_delay=0))
@@ -53,7 +55,12 @@ class Request:
         layers = {"ghi": archive}
         for name, spec in self.clear_sky.items():
             layers[name] = _open_beside(archive, name, spec, reading)
-        return Inputs(layers, first, last)
+        # A Zarr store has to be walked for its signature, which is too slow to do for every unit.
+        paths = {archive.header.path for archive in layers.values()}
+        if any(map(os.path.isdir, paths)):
+            paths.update(*(archive.slots.paths for archive in layers.values()))
+        stores = {path: _signature(path) for path in filter(os.path.isdir, paths)}
+        return Inputs(layers, first, last, stores)
 
 
 @dataclass(frozen=True)
@@ -61,6 +68,7 @@ class Inputs:
     layers: Mapping[str, Archive]
     first: np.datetime64
     last: np.datetime64
+    store_signatures: Mapping[str, str]
 
     @property
     def ghi(self) -> Archive:
@@ -72,7 +80,7 @@ class Inputs:
 
     def signatures(self, layout: Layout, slots: range) -> Signatures:
         """Of the slots whose files are there at this moment."""
-        signature = cache(_signature)
+        signature = cache(lambda path: self.store_signatures.get(path) or _signature(path))
         found: Signatures = {}
         for name, archive in self.during(layout, slots).layers.items():
             layer = found[name] = {}
@@ -81,6 +89,13 @@ class Inputs:
                     slot = layout.slot_at(stamp)
                     layer[slot] = f"{layer.get(slot, '')} {signature(path)}".strip()
         return found
+
+    def can_read(self, path: str) -> bool:
+        for archive in self.layers.values():
+            if (stamps := archive.slots.stamps[archive.slots.paths == path]).size:
+                with suppress(BeamcubeError):
+                    return all(archive.during(stamps[0], stamps[-1]).images(stamps))
+        return False
 
 
 def _signature(path: str) -> str:
@@ -101,7 +116,8 @@ def _open_beside(ghi: Archive, name: str, spec: str, reading: Reading) -> Archiv
             f"{name} is {spec!r}. Give it as FILES:VARIABLE, like 'clear/*.nc:SISC'."
         )
     reading = replace(reading, label=ghi.timing.label, interval=f"{ghi.timing.interval}s")
-    archive = open_archive(paths, replace(reading, variable=variable, product=None, scan_delay=0))
+    reading = replace(reading, variable=variable, product=None, units=None, scan_delay=0)
+    archive = open_archive(paths, reading)
     if not archive.grid.matches(ghi.grid) or (archive.times[0] - ghi.times[0]) % ghi.timing.step:
         raise BeamcubeError(f"{name} ({spec}) is not on the grid and slots of the GHI. Regrid it.")
     return archive

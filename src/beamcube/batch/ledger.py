@@ -10,14 +10,15 @@ from filelock import FileLock
 from beamcube.batch.inputs import Inputs, Signatures
 from beamcube.batch.layout import Layout
 from beamcube.outputs import write_whole
+from beamcube.physics.engine import HORIZONTAL, TILTED
 
 State = Literal["done", "missing", "stale"]
 
 
 @dataclass(frozen=True)
 class Record:
-    settings: str
-    """A digest of the cube's settings."""
+    """The settings are those of the cube, which admits no others."""
+
     version: str
     length: int
     """The slots that the unit had: the last unit of a cube may grow."""
@@ -25,8 +26,11 @@ class Record:
     """The range of slots that bore on it."""
     inputs: Signatures
     unreadable: list[str]
-    finished: bool
-    """False while its shards are being put in place."""
+    shards: int | None
+    """How many files it has, or None while they are being put in place."""
+
+    def covers(self, present: Signatures) -> bool:
+        return all(layer.items() <= self.inputs[name].items() for name, layer in present.items())
 
 
 @dataclass(frozen=True)
@@ -66,11 +70,17 @@ class Ledger:
     def enter(self, unit: int, record: Record) -> None:
         self.write(f"units/{unit}", asdict(record))
 
+    def count_shards(self, unit: int) -> int:
+        patterns = (f"{name}/c/{'*/' * (name in TILTED)}{unit}/*/*" for name in HORIZONTAL + TILTED)
+        return sum(1 for pattern in patterns for _ in self.cube.glob(pattern))
+
     def state(self, unit: int, layout: Layout, inputs: Inputs | None) -> State:
-        """A file that is new or changed makes a unit stale. One that is gone does not."""
+        """A file that is new, changed or mended makes a unit stale. One that is gone does not."""
         record = self.record(unit)
-        if record is None or not record.finished:
+        if record is None or record.shards != self.count_shards(unit):
             return "missing"
-        present = inputs.signatures(layout, range(*record.window)) if inputs else {}
-        unchanged = all(now.items() <= record.inputs[name].items() for name, now in present.items())
-        return "done" if unchanged and record.length >= len(layout.slots(unit)) else "stale"
+        stale = record.length < len(layout.slots(unit))
+        if inputs and not stale:
+            present = inputs.signatures(layout, range(*record.window))
+            stale = not record.covers(present) or any(map(inputs.can_read, record.unreadable))
+        return "stale" if stale else "done"

@@ -9,12 +9,12 @@ import numpy as np
 
 from beamcube.batch.inputs import Inputs, Request
 from beamcube.batch.job import Job
-from beamcube.cube.blocks import DEFAULT_SEPARATION, check_plausible, separation_model
+from beamcube.cube.blocks import DEFAULT_SEPARATION, check_plausible, check_units, separation_model
 from beamcube.errors import BeamcubeError, unknown
 from beamcube.physics.engine import HORIZONTAL, TILTED, Recipe
 from beamcube.physics.planes import Plane, parse_planes
 from beamcube.physics.transposition import TRANSPOSITION
-from beamcube.sources.fields import read_field
+from beamcube.sources.fields import Field
 from beamcube.sources.grid import Grid
 
 
@@ -30,8 +30,8 @@ class Plan:
     def of(cls, paths: Sequence[str], job: Job) -> Self:
         recipe = _recipe(job)  # First, so that a misspelt name is reported before files are read.
         assert recipe.separation
-        request = Request.of(paths, job)
-        inputs = request.open(recipe.separation.context)
+        request = Request.of(paths, job, recipe.separation.context)
+        inputs = request.open()
         grid = inputs.ghi.grid
         grids = {}
         if job.altitude is not None:
@@ -92,9 +92,14 @@ def _recipe(job: Job) -> Recipe:
 
 
 def _values(name: str, spec: float | str, grid: Grid) -> np.ndarray:
-    is_file = isinstance(spec, str)
-    values = read_field(str(spec), grid) if is_file else np.full(grid.shape, spec, np.float32)
+    values = _field(name, spec, grid) if isinstance(spec, str) else np.full(grid.shape, spec, "f4")
     check_plausible(name, values)
+    return values
+
+
+def _field(name: str, spec: str, grid: Grid) -> np.ndarray:
+    values, units = Field.parse(spec).read(grid)
+    check_units(f"{name} in {spec}", units)
     return values
 
 
@@ -104,7 +109,7 @@ def _with_grids(plane: Plane, number: int, grid: Grid, grids: dict[str, np.ndarr
     for key, spec in plane.grids.items():
         if not isinstance(spec, str):
             raise BeamcubeError(f"In a run, give a grid of {key} as FILE or FILE:VARIABLE.")
-        grids[names[key]] = read_field(spec, grid)
+        grids[names[key]] = _field(key, spec, grid)
         plane.check_grid(key, grids[names[key]])
     return replace(plane, **names)
 

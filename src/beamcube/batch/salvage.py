@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from beamcube.batch.inputs import Signatures
+from beamcube.batch.inputs import Inputs, Signatures
 from beamcube.batch.layout import NO_VALUE, PRECISION, Tile
 from beamcube.batch.shards import Key, Overlay, array_of, keys_of
 from beamcube.batch.staging import Stack
@@ -38,22 +38,23 @@ class Salvage:
         window: range,
         present: Signatures,
         skipped: Collection[str],
+        inputs: Inputs,
     ) -> Self:
-        size = store.layout.slots_per_unit
-        used: Signatures = {name: {} for name in present}
-        for owner in range(max(0, window.start // size), (window.stop - 1) // size + 1):
-            record = store.ledger.record(owner)
-            for name, layer in record.inputs.items() if record else ():
-                used[name] |= {s: f for s, f in layer.items() if s in window and s // size == owner}
-        spoilt = tuple(f"{Path(path).name}:" for path in skipped)
-        lost = {
-            name: {
-                s for s in layer if s not in present[name] or present[name][s].startswith(spoilt)
+        spoilt = {Path(path).name for path in skipped}
+        period = inputs.ghi.header.reading.period()
+        rests_on, lost = {}, {}
+        for name, now in present.items():
+            readable = {slot: file for slot, file in now.items() if _name(file) not in spoilt}
+            # A file that was issued again without a slot has withdrawn it.
+            reissued = {_name(file): file for file in readable.values()}
+            used = {
+                slot: file
+                for slot, file in _used(store, name, window).items()
+                if reissued.get(_name(file), file) == file
+                or not period[0] <= store.layout.stamps([slot])[0].item() <= period[1]
             }
-            for name, layer in used.items()
-        }
-        inputs = {name: used[name] | present[name] for name in present}
-        return cls(store, recipe, unit, window, inputs, lost)
+            rests_on[name], lost[name] = used | now, used.keys() - readable.keys()
+        return cls(store, recipe, unit, window, rests_on, lost)
 
     @property
     def _irrecoverable(self) -> set[int]:
@@ -63,12 +64,13 @@ class Salvage:
 
     @property
     def doubts(self) -> list[str]:
-        if not self._irrecoverable or not self.recipe.margin(self.store.layout.interval):
+        self_contained = not self.recipe.margin(self.store.layout.interval) and len(self.lost) == 1
+        if not self._irrecoverable or self_contained:
             return []
         first, last = self.store.layout.stamps([min(self._irrecoverable), max(self._irrecoverable)])
         return [
             f"Source files of {first} to {last} are gone, and the cube lacks what they held. "
-            "Their results are kept, but the slots beside them were computed without them."
+            "Their results are kept as they were, and slots beside them lack them as neighbours."
         ]
 
     def restore(self, stack: Stack, tile: Tile) -> Stack:
@@ -103,3 +105,23 @@ class Salvage:
         ]
         stored = array_of(key, self.recipe, layout).read(self.store.path, spans)
         return stored.reshape(-1, *layout.tile_shape)[np.subtract(slots, slots[0])]
+
+
+def _used(store: Store, layer: str, window: range) -> dict[int, str]:
+    """The files from which the cube's values in a window came, by slot."""
+    size = store.layout.slots_per_unit
+    used: dict[int, str] = {}
+    for owner in range(max(0, window.start // size), (window.stop - 1) // size + 1):
+        if record := store.ledger.record(owner):
+            files = record.inputs[layer]
+        else:  # Shards without a record: it was lost, and any slot may hold data.
+            slots = store.layout.slots(owner) if store.ledger.count_shards(owner) else ()
+            files = dict.fromkeys(slots, "unknown")
+        used |= {
+            slot: file for slot, file in files.items() if slot in window and slot // size == owner
+        }
+    return used
+
+
+def _name(signature: str) -> str:
+    return signature.rsplit(":", 2)[0]

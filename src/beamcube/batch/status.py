@@ -9,6 +9,7 @@ from typing import Any
 from beamcube.batch.inputs import Inputs, Request
 from beamcube.batch.store import Store
 from beamcube.errors import BeamcubeError, BeamcubeWarning
+from beamcube.sources.listing import NoInput
 
 
 def status(cube: str | PathLike[str]) -> dict[str, Any]:
@@ -17,11 +18,16 @@ def status(cube: str | PathLike[str]) -> dict[str, Any]:
     Returns
     -------
     `complete`; the numbers of days that are `done`, `missing` and `stale`; `notes`; and `days`,
-    each with its `start`, `end`, `state`, number of `absent` slots and `unreadable` files.
+    each with its `start`, `end`, `state`, number of `absent` slots, `unreadable` files, and the
+    `version` of beamcube that computed it.
     """
     store = Store.open(Path(cube).expanduser())
     layout = store.layout
-    inputs, notes = _latest_inputs(store)
+    try:
+        inputs, notes = _latest_inputs(store)
+        sound = True
+    except BeamcubeError as error:
+        inputs, notes, sound = None, [f"A run would fail. {error}"], False
     if inputs:  # Slots that have arrived since count too.
         layout = replace(layout, length=max(layout.length, layout.slot_at(inputs.last) + 1))
     early = bool(inputs and layout.slot_at(inputs.first) < 0)
@@ -33,10 +39,16 @@ def status(cube: str | PathLike[str]) -> dict[str, Any]:
         state = store.ledger.state(unit, layout, inputs)
         day = {"start": start, "end": end, "state": "stale" if early and state == "done" else state}
         absent = len(set(slots) - set(record.inputs["ghi"])) if record else None
-        days.append(day | {"absent": absent, "unreadable": record.unreadable if record else []})
+        unreadable, version = (record.unreadable, record.version) if record else ([], None)
+        days.append(day | {"absent": absent, "unreadable": unreadable, "version": version})
     states = [day["state"] for day in days]
     counts = {state: states.count(state) for state in ("done", "missing", "stale")}
-    return {"complete": counts["done"] == len(days), **counts, "notes": notes, "days": days}
+    return {
+        "complete": sound and counts["done"] == len(days),
+        **counts,
+        "notes": notes,
+        "days": days,
+    }
 
 
 def _latest_inputs(store: Store) -> tuple[Inputs | None, list[str]]:
@@ -50,7 +62,7 @@ def _latest_inputs(store: Store) -> tuple[Inputs | None, list[str]]:
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", BeamcubeWarning)
         try:
-            inputs = replace(request, paths=paths or request.paths, reading=reading).open(86400)
-        except BeamcubeError as error:
-            return None, [f"The input was not looked at. {error}"]
+            inputs = replace(request, paths=paths or request.paths, reading=reading).open()
+        except NoInput:
+            return None, ["The input files are gone."]
     return inputs, list(dict.fromkeys(str(doubt.message) for doubt in doubts))

@@ -5,6 +5,7 @@ The root's zarr.json is written last and atomically: a cube is what that file sa
 
 import hashlib
 import json
+import re
 import shutil
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
@@ -31,6 +32,8 @@ from beamcube.errors import BeamcubeError
 from beamcube.outputs import write_whole
 from beamcube.sources import climatology
 
+# Whatever else a user has put in the cube's folder is not ours to delete.
+_ARRAY_NAME = re.compile("|".join([*ATTRIBUTES, "crs", "interval", "x", "y", r"plane\d+\.\w+"]))
 _TIME_CHUNK = 2**15
 _AFRESH = "Choose another output, or discard this cube with --overwrite."
 
@@ -45,7 +48,7 @@ class Store:
     def open(cls, path: Path) -> Self:
         root = path / "zarr.json"
         attrs = _attributes(root)
-        if "beamcube_format" not in attrs:
+        if "beamcube_layout" not in attrs:
             problem = "is not a beamcube cube" if path.exists() else "does not exist"
             raise BeamcubeError(f"{path} {problem}. Give the output of `beamcube run`.")
         check_format(path, attrs)
@@ -82,8 +85,13 @@ class Store:
 
 def prepare(path: Path, plan: Plan, overwrite: bool) -> Store:
     """The cube at `path`, made or grown to hold the plan. Any number of jobs may ask at once."""
-    ledger = _claim(path, overwrite)
     inputs = plan.inputs
+    if any(
+        Path(archive.header.path).resolve().is_relative_to(path.resolve())
+        for archive in inputs.layers.values()
+    ):
+        raise BeamcubeError(f"The input lies in the output, {path}. Choose another output.")
+    ledger = _claim(path, overwrite)
     start, interval = int(inputs.first.astype(int)), inputs.ghi.timing.interval
     layout = Layout(start, interval, 0, inputs.ghi.grid.shape)
     layout = replace(layout, length=layout.slot_at(inputs.last) + 1)
@@ -116,7 +124,7 @@ def _claim(path: Path, overwrite: bool) -> Ledger:
     ledger = Ledger(path)
     occupied = path.is_file() or (path.is_dir() and any(path.iterdir()))
     if occupied and not ledger.folder.is_dir():
-        if "beamcube_format" not in _attributes(path / "zarr.json"):
+        if "beamcube_layout" not in _attributes(path / "zarr.json"):
             raise BeamcubeError(
                 f"{path} holds something that is not a cube. Choose another output."
             )
@@ -129,21 +137,26 @@ def _claim(path: Path, overwrite: bool) -> Ledger:
 
 
 def _check_settings(old: Store, new: Store) -> None:
-    def shown(value: Any) -> str:
-        if isinstance(value, list):
-            return ", ".join(item["name"] if isinstance(item, dict) else item for item in value)
-        return "none" if value is None else str(value)
-
+    there, here = _flattened(old.settings), _flattened(new.settings)
+    keys = [key for key in there | here if there.get(key) != here.get(key)]
     differences = [
-        f"{key} is {shown(old.settings.get(key))} there, and {shown(new.settings.get(key))} here"
-        for key in {**old.settings, **new.settings}
-        if old.settings.get(key) != new.settings.get(key)
+        f"{key} is {there.get(key, 'none')} there, and {here.get(key, 'none')} here"
+        for key in keys
+        if "planes" not in keys or " of plane " not in key
     ]
     if (new.layout.start - old.layout.start) % old.layout.interval:
         differences.append("the time stamps fall between those of the cube")
     if differences:
         listed = "; ".join(differences)
         raise BeamcubeError(f"{old.path} was made with other settings: {listed}. {_AFRESH}")
+
+
+def _flattened(settings: Mapping[str, Any]) -> dict[str, Any]:
+    flat = {**settings, "variables": ", ".join(settings["variables"])}
+    if planes := settings.get("planes"):
+        flat["planes"] = ", ".join(plane["name"] for plane in planes)
+        flat |= {f"{key} of plane {p['name']}": value for p in planes for key, value in p.items()}
+    return flat
 
 
 def _joined(old: Store, new: Layout) -> Layout:
@@ -156,27 +169,24 @@ def _check_nothing_is_lost(old: Store, plan: Plan) -> None:
     """An earlier first slot moves every shard's edges, so all must be computed again."""
     for unit in old.layout.units:
         record, slots = old.ledger.record(unit), old.layout.slots(unit)
-        present = plan.inputs.signatures(old.layout, slots)["ghi"]
-        if record and any(slot in slots and slot not in present for slot in record.inputs["ghi"]):
+        present = plan.inputs.signatures(old.layout, slots)
+        used = record.inputs if record else {}
+        gone = any(present[n].get(s) != used[n][s] for n in used for s in used[n] if s in slots)
+        if gone or (not record and old.ledger.count_shards(unit)):
             first = old.layout.stamps([0])[0]
             raise BeamcubeError(
                 f"{old.path} begins at {first}, and the input at {plan.inputs.first}. A cube grows "
-                "backwards only if all its source files are among the input. Bring them back, "
+                "backwards only if all its source files are there, unchanged. Bring them back, "
                 f"leave the earlier slots out with --start {first}, or choose another output."
             )
 
 
 def _empty(path: Path) -> None:
     (path / "zarr.json").unlink(missing_ok=True)  # First: from here on there is no cube.
-    ledger = Ledger(path).folder
-    for entry in [ledger / "units", *path.iterdir()]:
-        if entry != ledger and (entry.parent == ledger or _is_array(entry)) and entry.exists():
-            shutil.rmtree(entry)
-
-
-def _is_array(folder: Path) -> bool:
-    """Whatever else a user has put in the cube's folder is not ours to delete."""
-    return (folder / "zarr.json").exists() or (folder / "c").exists()
+    ours = [entry for entry in path.iterdir() if _ARRAY_NAME.fullmatch(entry.name)]
+    for folder in [Ledger(path).folder / "units", *ours]:
+        if folder.exists():
+            shutil.rmtree(folder)
 
 
 def grid_names(plan: Plan) -> list[str]:

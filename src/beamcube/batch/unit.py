@@ -55,7 +55,7 @@ class Unit:
                 shutil.rmtree(drafts, ignore_errors=True)
 
     def _compute(self, drafts: Path) -> list[str]:
-        store, layout = self.store, self.store.layout
+        store, layout, ledger = self.store, self.store.layout, self.store.ledger
         window, dark = self._window()
         present = self.inputs.signatures(layout, window)
         with ExitStack() as stack:
@@ -64,23 +64,21 @@ class Unit:
                 n: stack.enter_context(closing(Stage(layout, allowance, drafts))) for n in present
             }
             skipped = self._read(present, dark, stages)
-            salvage = Salvage.of(store, self.recipe, self.index, window, present, skipped)
+            salvage = Salvage.of(
+                store, self.recipe, self.index, window, present, skipped, self.inputs
+            )
             slots = Slots.at(layout.stamps(window), self.inputs.ghi.timing)
             self._each(
                 lambda tile: self._draft(tile, window, slots, stages, salvage, drafts), layout.tiles
             )
         length, span = len(layout.slots(self.index)), (window.start, window.stop)
-        record = Record(
-            store.digest, __version__, length, span, salvage.inputs, sorted(skipped), False
-        )
-        with store.ledger.lock():
+        record = Record(__version__, length, span, salvage.inputs, sorted(skipped), shards=None)
+        with ledger.lock():
             store.check_unchanged()
-            store.ledger.enter(self.index, record)
+            ledger.enter(self.index, record)
             store.publish(drafts)
-            store.ledger.enter(self.index, replace(record, finished=True))
-        return [
-            f"Skipped {path}: {error.reason}." for path, error in skipped.items()
-        ] + salvage.doubts
+            ledger.enter(self.index, replace(record, shards=ledger.count_shards(self.index)))
+        return [*(f"Skipped {path}: {e.reason}." for path, e in skipped.items()), *salvage.doubts]
 
     def _window(self) -> tuple[range, set[int]]:
         """The slots that bear on this unit, and those of them in which the whole grid is dark."""

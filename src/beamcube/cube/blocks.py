@@ -21,6 +21,11 @@ _PLAUSIBLE = {
     "albedo": (0, 1, "a fraction, not a percentage"),
     "scan_delay": (-3600, 3600, "seconds"),
 }
+_MISTAKEN_UNITS = {
+    **dict.fromkeys(["rad", "radian", "radians"], "degrees"),
+    **dict.fromkeys(["km", "ft", "feet", "m2 s-2", "m**2 s**-2"], "metres"),
+    **dict.fromkeys(["%", "percent"], "degrees for a slope, or a fraction for an albedo"),
+}
 
 
 def separation_model(spec: str | PathLike[str] | Model) -> Model:
@@ -38,6 +43,12 @@ def check_plausible(name: str, values: np.ndarray | float) -> None:
     wrong = np.asarray(values)[(np.asarray(values) < least) | (np.asarray(values) > most)]
     if wrong.size:
         raise BeamcubeError(f"{name} must be {least} to {most} ({meaning}), not {wrong[0]:g}.")
+
+
+def check_units(what: str, units: object) -> None:
+    """Refuse the units of a grid that would pass for the right ones, and give wrong results."""
+    if right := _MISTAKEN_UNITS.get(str(units).strip().lower()):
+        raise BeamcubeError(f"{what} has the units {units!r}. Convert it to {right}.")
 
 
 def with_climatology(pixels: Mapping[str, np.ndarray], recipe: Recipe) -> dict[str, np.ndarray]:

@@ -1,5 +1,6 @@
 """Separation and transposition of xarray objects."""
 
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 from os import PathLike
@@ -9,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from beamcube.cube import lazy
-from beamcube.cube.blocks import DEFAULT_SEPARATION, check_plausible, separation_model
+from beamcube.cube.blocks import DEFAULT_SEPARATION, check_plausible, check_units, separation_model
 from beamcube.cube.conventions import interval_coordinate, timing_of
 from beamcube.cube.metadata import provenance
 from beamcube.errors import BeamcubeError
@@ -20,6 +21,7 @@ from beamcube.physics.rules import Flag
 from beamcube.physics.timing import Label, Timing
 from beamcube.physics.transposition import TRANSPOSITION
 from beamcube.sources.options import parse_duration
+from beamcube.sources.units import parse_unit
 
 
 def separate(
@@ -52,14 +54,16 @@ def separate(
     earlier = None
     if isinstance(ghi, xr.Dataset) and "ghi" in ghi:
         ghi, earlier = ghi["ghi"], ghi.get("flag")
-    _check_irradiance("ghi", ghi)
+    clear_sky = {"ghi_clear": ghi_clear, "dni_clear": dni_clear}
+    inputs = {"ghi": ghi} | {name: grid for name, grid in clear_sky.items() if grid is not None}
+    for name, values in inputs.items():
+        _check_irradiance(name, values)
     false_zeros = bool(ghi.attrs.get("false_zeros"))
     recipe = Recipe(HORIZONTAL, separation_model(model), false_zeros=false_zeros)
     recipe.check_clear_sky(ghi_clear is not None, dni_clear is not None)
-    if altitude is not None and not isinstance(altitude, xr.DataArray):
-        altitude = _grid("altitude", altitude)
-    given = {"ghi": ghi, "altitude": altitude, "ghi_clear": ghi_clear, "dni_clear": dni_clear}
-    sky = lazy.apply(recipe, ghi, {name: v for name, v in given.items() if v is not None})
+    if altitude is not None:
+        inputs["altitude"] = _grid("altitude", altitude)
+    sky = lazy.apply(recipe, ghi, inputs)
     if earlier is not None and "filled" in earlier.attrs.get("flag_meanings", ""):
         filled = earlier.variable.fillna(0).astype(np.uint8) & np.uint8(Flag.FILLED)
         sky["flag"] = sky["flag"].copy(data=(sky["flag"].variable | filled).data)
@@ -151,10 +155,16 @@ def _check_irradiance(name: str, values: Any) -> None:
             f"{name} must be an xarray DataArray, not a {type(values).__name__}. "
             "open_ghi makes one from files."
         )
+    units = str(values.attrs.get("units") or "W m-2")
+    with suppress(BeamcubeError):
+        units = parse_unit(units).name
+    if units != "W m-2":
+        raise BeamcubeError(f"{name} has the units {units!r}. Convert it, and set them to 'W m-2'.")
 
 
 def _grid(name: str, value: Any) -> xr.DataArray:
     if isinstance(value, xr.DataArray):
+        check_units(name, value.attrs.get("units"))
         return value
     if not isinstance(value, Real) or np.isnan(float(value)):
         raise BeamcubeError(f"{name} must be a number or a DataArray, not {type(value).__name__}.")

@@ -27,13 +27,17 @@ def place_of(data: xr.DataArray) -> dict[str, xr.DataArray]:
 
 def _coordinate(data: xr.DataArray, standard_name: str) -> xr.DataArray | None:
     names, units = _SIGNS[standard_name]
-    for name, coordinate in data.coords.items():
-        if (
-            str(name).lower() in names
-            or coordinate.attrs.get("standard_name") == standard_name
-            or str(coordinate.attrs.get("units")).lower() in units
-        ):
-            return coordinate
+    coordinates = data.coords.items()
+    for found in (
+        [c for name, c in coordinates if str(name).lower() in names],
+        [c for _, c in coordinates if c.attrs.get("standard_name") == standard_name],
+        [c for _, c in coordinates if str(c.attrs.get("units")).lower() in units],
+    ):
+        if len(found) > 1:
+            listed = " and ".join(str(coordinate.name) for coordinate in found)
+            raise BeamcubeError(f"{listed} could each be the {standard_name}. Drop all but one.")
+        if found:
+            return found[0]
     return None
 
 

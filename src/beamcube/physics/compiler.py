@@ -57,7 +57,7 @@ def formula(function: Function) -> Function:
 def compiled(function: Function) -> Function:
     """Compile a function of arrays that fills its outputs in place."""
     _demote_literals(function)
-    return _dispatcher(function, function.__name__)  # type: ignore[return-value]
+    return _dispatcher(function, function)  # type: ignore[return-value]
 
 
 def over_cells(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -97,10 +97,10 @@ def _loop_over(function: Callable[..., Any]) -> tuple[Callable[..., None], list[
     def loop(operands: tuple[Any, ...]) -> None:
         _sweep(function, operands, count)  # type: ignore[call-arg]
 
-    return _dispatcher(loop, f"{function.__module__}.{function.__name__}", as_tuple=True), dtypes
+    return _dispatcher(loop, function, as_tuple=True), dtypes
 
 
-def _dispatcher(function: Any, name: str, as_tuple: bool = False) -> Callable[..., None]:
+def _dispatcher(function: Any, origin: Any, as_tuple: bool = False) -> Callable[..., None]:
     versions: dict[Hashable, Callable[..., None]] = {}
 
     @wraps(function)
@@ -111,7 +111,7 @@ def _dispatcher(function: Any, name: str, as_tuple: bool = False) -> Callable[..
         if key not in versions:
             with _compiling:
                 if key not in versions:
-                    versions[key] = _compile(function, name, tuple(map(numba.typeof, arguments)))
+                    versions[key] = _compile(function, origin, tuple(map(numba.typeof, arguments)))
         versions[key](*arguments)
 
     return dispatch
@@ -124,13 +124,14 @@ def _kind(argument: Any) -> Any:
     return len(argument) if isinstance(argument, tuple) else type(argument)
 
 
-def _compile(function: FunctionType, name: str, signature: tuple[Any, ...]) -> Any:
+def _compile(function: FunctionType, origin: FunctionType, signature: tuple[Any, ...]) -> Any:
     # Numba names cache files after the function and numbers their entries without a lock, and it
     # does not notice changes in the functions called. A name of its own for each signature,
     # processor and state of the source makes the cache safe to share between the nodes of a job.
     identity = f"{_source_digest()}{get_host_cpu_features().flatten()}{signature}"
+    identity += Path(origin.__code__.co_filename).read_text(encoding="utf-8")
     version = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
-    version.__qualname__ = f"{name}_{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
+    version.__qualname__ = f"{origin.__name__}_{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
     if cached := _cached(version, signature):
         return cached
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}

@@ -110,6 +110,10 @@ class SingleAxis(Plane):
     def __post_init__(self) -> None:
         _require("max_angle", self.max_angle, 0, 180, "degrees")
         _require("gcr", self.gcr, 0.01, 1, "the width of a row over the distance between rows")
+        if not isinstance(self.backtrack, bool | np.bool_):
+            raise BeamcubeError(
+                f"A plane's backtrack must be true or false, not {self.backtrack!r}."
+            )
         super().__post_init__()
 
     def incidence(self, scene: Scene) -> tuple[np.ndarray, np.ndarray]:

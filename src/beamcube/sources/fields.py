@@ -32,7 +32,7 @@ class Field:
         raise BeamcubeError(f"There is no file {spec}. Give a grid as FILE or FILE:VARIABLE.")
 
     def read(self, grid: Grid) -> tuple[np.ndarray, str]:
-        """The value at each cell of a grid, and the units."""
+        """The value at each cell of a grid, from the nearest of its own cells; and the units."""
         try:
             with open_file(self.path) as file, about(self.path):
                 name = self._choose(file)
@@ -60,11 +60,6 @@ class Field:
                 f"It holds {len(maps)} grids ({', '.join(maps)}). Name one, as FILE:VARIABLE."
             )
         return self.variable or maps[0]
-
-
-def read_field(spec: str | Path, grid: Grid) -> np.ndarray:
-    """A user's static grid at the cells of `grid`, from the nearest of its own: 2-D float32."""
-    return Field.parse(spec).read(grid)[0]
 
 
 def _sample(variable: Variable, layout: Layout, own_grid: Grid, grid: Grid) -> np.ndarray:

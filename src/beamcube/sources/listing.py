@@ -25,6 +25,10 @@ def base_name(path: str) -> str:
     return path.rpartition(os.sep)[2]
 
 
+class NoInput(BeamcubeError):
+    """There are no files, or none for the period."""
+
+
 def list_files(inputs: Inputs) -> list[str]:
     """The absolute paths of the files and Zarr stores in `inputs`, each once, in order."""
     items = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
@@ -58,7 +62,7 @@ def _expand(item: str, path: str) -> list[str]:
             stores += found[1]
     if not files and not stores:
         problem = "holds no netCDF, HDF5 or Zarr data" if os.path.isdir(path) else "matches no file"
-        raise BeamcubeError(f"The input {item} {problem}. Check the path.")
+        raise NoInput(f"The input {item} {problem}. Check the path.")
     return files or stores  # A store among source files is the output of an earlier run.
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from beamcube.errors import BeamcubeError
 from beamcube.sources.files import UnreadableFile, open_file
 from beamcube.sources.header import Header, read_header
-from beamcube.sources.listing import base_name
+from beamcube.sources.listing import NoInput, base_name
 from beamcube.sources.options import Reading
 from beamcube.sources.products import NoIrradiance, product_of_file_name
 from beamcube.sources.stamps import format_time, named_periods
@@ -156,7 +156,7 @@ class Survey:
                 f"None of the files can be read ({error.path}: {error.reason}). Fetch them again."
             )
         start, end = self._reading.start or "the start", self._reading.end or "the end"
-        return BeamcubeError(
+        return NoInput(
             f"No slot lies between {start} and {end}: the files run from "
             f"{format_time(min(self._outside))} to {format_time(max(self._outside))[:16]}. "
             "Change start or end."
