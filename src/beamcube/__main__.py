@@ -1,3 +1,3 @@
-from beamcube.cli.main import main
+from beamcube.cli.main import program
 
-raise SystemExit(main())
+program()

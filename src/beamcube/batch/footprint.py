@@ -17,15 +17,15 @@ class Footprint:
         self.cells = set(cells or ())
 
     def add(self, latitude: np.ndarray, longitude: np.ndarray, scan_delay: np.ndarray) -> Self:
-        rows, columns = (latitude + 90) // _CELL, (longitude + scan_delay / 240) % 360 // _CELL
-        cells = (rows * 1000 + columns).ravel()
+        seen = longitude + scan_delay / 240 + 720  # Two turns on, to be positive.
+        cells = (np.floor((latitude + 90) / _CELL) * 1000 + np.floor(seen / _CELL)).ravel()
         self.cells.update(np.bincount(cells[np.isfinite(cells)].astype(int)).nonzero()[0].tolist())
         return self
 
     def maybe_lit(self, slots: sun.Slots) -> np.ndarray:
         """(slot, cell): false only where the sun is surely down at every pixel."""
         rows, columns = (np.array(np.divmod(sorted(self.cells), 1000), np.float32) + 0.5) * _CELL
-        frames = sun.horizon(rows - 90, columns, 0 * rows)
+        frames = sun.horizon(rows - 90, columns % 360, 0 * rows)
         # For a mean this is the sun in the sunlit part, which a pixel nearby may still have.
         return sun.direction(slots, frames).up > -_SLACK - slots.half_width
 

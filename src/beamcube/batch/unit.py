@@ -155,6 +155,6 @@ class Unit:
     def _each(self, work: Callable[[Any], None], items: Iterable[Any]) -> None:
         pool = ThreadPoolExecutor(self.share.threads)
         try:
-            list(pool.map(work, items))
+            list((pool.map if self.share.threads > 1 else map)(work, items))
         finally:
             pool.shutdown(cancel_futures=True)

@@ -1,10 +1,12 @@
 """The `beamcube` command. Its modules import the library only once a command runs."""
 
+import gc
+import os
 import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Any
+from typing import Any, NoReturn
 
 from cyclopts import App, Parameter
 
@@ -26,6 +28,17 @@ _COMMANDS = [
     "validate",
     "compare",
 ]
+
+
+def program() -> NoReturn:
+    """The command, as a process of its own."""
+    # Nearly all objects are modules' contents, which live to the end. Searching them for garbage,
+    # during the imports and again at the exit, would take a tenth of a short run.
+    gc.set_threshold(200_000)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads spin, and we need none.
+    code = main()
+    gc.freeze()
+    sys.exit(code)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

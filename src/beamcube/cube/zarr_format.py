@@ -19,6 +19,8 @@ from numcodecs import VLenUTF8, blosc
 
 from beamcube.errors import BeamcubeError
 
+blosc.use_threads = False  # As zarr-python does. A run shares out its cores by itself.
+
 _LEVEL = 5
 _ABSENT = 2**64 - 1
 _LITTLE_ENDIAN = {"name": "bytes", "configuration": {"endian": "little"}}
