@@ -132,3 +132,27 @@ def test_distortion_keeps_the_mean_while_yield_error_grows_with_ksi():
         assert stats.wasserstein_distance(distorted, measured) == pytest.approx(ksi, abs=1e-9)
         errors.append(abs(bc.yield_error(distorted, measured)))
     assert (np.diff(errors) > 1).all()
+
+
+def test_labels_pair_whatever_the_name_and_zone_of_the_index():
+    times = pd.date_range("2024-06-01", periods=10, freq="h")
+    array = xr.DataArray(np.arange(10.0), {"time": times})
+    series = pd.Series(np.arange(10.0) + 2, times.tz_localize("UTC").tz_convert("Asia/Tokyo"))
+    for other in series.rename_axis("timestamp"), series.rename_axis("time").to_xarray():
+        scores = bc.score(array, other)
+        assert (scores["n"], scores["rmse"]) == (10, 2)
+
+
+def test_values_are_never_paired_all_with_all_or_with_none():
+    series = pd.Series(np.arange(4.0), pd.date_range("2024-06-01", periods=4, name="time"))
+    array = series.to_xarray()
+    for pair, options, message in [
+        ((series.values[:, None], series.values), {}, "one shape"),
+        ((array, array.rename(time="valid_time")), {}, "same names"),
+        ((series, series.shift(freq="1h")), {}, "no label in common"),
+        ((array[[0, 0, 1]], array), {}, "repeated time"),
+        ((array, array), {"dim": 0}, "no dimension 0"),
+        ((series.values, series.values), {"dim": 1}, "below 1"),
+    ]:
+        with pytest.raises(bc.BeamcubeError, match=message):
+            bc.score(*pair, **options)

@@ -1,6 +1,7 @@
 """Carries a statistic of paired samples across NumPy, pandas and xarray objects."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from math import prod
 from typing import Any
@@ -31,9 +32,12 @@ def reduce(statistic: Statistic, modelled: Any, measured: Any, dim: Any) -> Any:
         modelled, measured = _on_common_index(modelled, measured)
         dim = None if dim == modelled.index.name else dim
     arrays = _broadcast(modelled, measured)
-    axes = list(range(arrays[0].ndim)) if dim is None else np.atleast_1d(dim).tolist()
-    if not all(isinstance(axis, int) for axis in axes):
-        raise BeamcubeError(f"Plain arrays have no dimension {dim!r}: give the number of an axis.")
+    count = arrays[0].ndim
+    axes = list(range(count)) if dim is None else np.atleast_1d(dim).tolist()
+    if not all(isinstance(axis, int) and -count <= axis < count for axis in axes):
+        raise BeamcubeError(
+            f"Plain arrays have no dimension {dim!r}: give the number of an axis, below {count}."
+        )
     last = range(-len(axes), 0)
     results = _over_last_axes(statistic, len(axes), *(np.moveaxis(a, axes, last) for a in arrays))
     return {name: values if values.ndim else values.item() for name, values in results.items()}
@@ -43,21 +47,19 @@ def _broadcast(modelled: Any, measured: Any) -> Sequence[np.ndarray]:
     arrays: list[Any] = [
         np.ma.filled(np.ma.asarray(a, float), np.nan) for a in (modelled, measured)
     ]
-    try:
-        return np.broadcast_arrays(*arrays)
-    except ValueError:
-        raise BeamcubeError(
-            f"modelled has shape {arrays[0].shape} and measured {arrays[1].shape}. Give arrays of "
-            "one shape, or Series or DataArrays, which are paired by their labels."
-        ) from None
+    shapes = [array.shape for array in arrays]
+    with suppress(ValueError):
+        if np.broadcast_shapes(*shapes) in shapes:  # A column and a row would pair all with all.
+            return np.broadcast_arrays(*arrays)
+    raise BeamcubeError(
+        f"modelled has shape {shapes[0]} and measured {shapes[1]}. Give arrays of one shape, or "
+        "Series or DataArrays, which are paired by their labels."
+    )
 
 
 def _on_common_index(modelled: pd.Series, measured: pd.Series) -> tuple[pd.Series, pd.Series]:
     modelled, measured = _in_naive_utc(modelled), _in_naive_utc(measured)
-    if not modelled.index.equals(measured.index) and not (
-        modelled.index.is_unique and measured.index.is_unique
-    ):
-        raise BeamcubeError("Series with repeated labels cannot be paired. Drop the repeats first.")
+    _check_pairable("label", modelled.index, measured.index)
     return modelled.astype(float).align(measured.astype(float), join="inner")
 
 
@@ -65,32 +67,46 @@ def _in_naive_utc(series: pd.Series) -> pd.Series:
     return series.tz_convert(None) if getattr(series.index, "tz", None) else series
 
 
+def _check_pairable(name: Hashable, one: pd.Index, other: pd.Index) -> None:
+    if one.equals(other) or one.empty or other.empty:
+        return
+    if not (one.is_unique and other.is_unique):
+        raise BeamcubeError(f"Values with a repeated {name} cannot be paired. Drop the repeats.")
+    if one.intersection(other).empty:
+        raise BeamcubeError(
+            f"modelled and measured have no {name} in common. Bring them to the same "
+            "coordinates first, for example with interp_like."
+        )
+
+
 def _aligned(modelled: Any, measured: Any) -> Sequence[xr.DataArray]:
     like = modelled if isinstance(modelled, xr.DataArray) else measured
 
     def labelled(values: Any) -> xr.DataArray:
         if isinstance(values, pd.Series):
-            name = values.index.name or ("time" if "time" in like.dims else like.dims[0])
-            return xr.DataArray(_in_naive_utc(values).rename_axis(name))
-        if isinstance(values, xr.DataArray):
-            return values
-        return like.copy(data=_broadcast(like, values)[1])
+            names = values.index.name, "time", *like.dims
+            name = next((name for name in names if name in like.dims), "time")
+            values = xr.DataArray(values.rename_axis(name))
+        elif not isinstance(values, xr.DataArray):
+            values = like.copy(data=_broadcast(like, values)[1])
+        zoned = {name: i for name, i in values.indexes.items() if getattr(i, "tz", None)}
+        return values.assign_coords({name: i.tz_convert(None).values for name, i in zoned.items()})
 
-    pair = labelled(modelled), labelled(measured)
-    aligned = xr.align(*pair, join="inner", copy=False)
-    for name, size in aligned[0].sizes.items():
-        if not size and pair[0].sizes[name] and pair[1].sizes.get(name):
-            raise BeamcubeError(
-                f"modelled and measured have no {name} in common. Bring them to the same "
-                "coordinates first, for example with interp_like."
-            )
-    return xr.broadcast(*aligned)
+    one, other = labelled(modelled), labelled(measured)
+    if not ({*one.dims} <= {*other.dims} or {*other.dims} <= {*one.dims}):
+        raise BeamcubeError(
+            f"modelled has the dimensions {one.dims} and measured {other.dims}, which would pair "
+            "all values with all. Give them the same names with rename, or broadcast them."
+        )
+    for name in one.indexes.keys() & other.indexes.keys():
+        _check_pairable(name, one.indexes[name], other.indexes[name])
+    return xr.broadcast(*xr.align(one, other, join="inner", copy=False))
 
 
 def _over_dimensions(
     statistic: Statistic, modelled: xr.DataArray, measured: xr.DataArray, dim: Any
 ) -> xr.Dataset:
-    dims: list[Hashable] = [dim] if isinstance(dim, str) else list(dim or modelled.dims)
+    dims = list(modelled.dims) if dim is None else [dim] if np.isscalar(dim) else list(dim)
     if absent := [name for name in dims if name not in modelled.dims]:
         raise BeamcubeError(f"There is no dimension {absent[0]!r} among {modelled.dims}.")
     if modelled.chunks or measured.chunks:  # Sorting needs all of a row's samples at once.
