@@ -196,3 +196,26 @@ def test_mistakes_are_named(cube, options, message):
 def test_sums_are_not_summed_again(cube):
     with pytest.raises(bc.BeamcubeError, match="not from sums"):
         bc.aggregate(bc.aggregate(cube, "day"), "month")
+
+
+@pytest.mark.parametrize(
+    ("slots", "timezone", "span"),
+    [
+        (289, "UTC", "2020-06-21 to 2020-06-23"),
+        (288, "Europe/Madrid", "2020-06-21 to 2020-06-23"),
+        (288, "UTC-3", "2020-06-21 to 2020-06-23"),
+        (336, "UTC", "2020-06-21 to 2020-06-24"),
+    ],
+)
+def test_a_total_makes_up_no_day_that_the_data_only_graze(slots, timezone, span):
+    ghi = clear_sky("2020-06-21", 4, step="15min")
+    total = bc.aggregate(ghi[:slots], "total", timezone=timezone)
+    assert total["time"].attrs["span"] == span
+    assert total.item() == pytest.approx(ghi.to_series()[: span[-10:]].sum() / 4, rel=0.002)
+
+
+def test_a_total_keeps_the_days_that_are_named_or_have_their_few_values():
+    ghi = clear_sky("2020-06-21", 4, step="15min")
+    named = bc.aggregate(ghi[:289], "total", end="2020-06-24")
+    noons = bc.aggregate(ghi[48::96], "total", method="delorme")
+    np.testing.assert_allclose([named.item(), noons.item()], ghi.sum() / 4, rtol=0.005)

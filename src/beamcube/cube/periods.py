@@ -1,8 +1,9 @@
 """Days by a chosen clock, the periods that they make up, and how CF describes those."""
 
+import math
 import re
 from dataclasses import dataclass
-from datetime import tzinfo
+from datetime import date, tzinfo
 from typing import Any, Self
 
 import numpy as np
@@ -93,6 +94,20 @@ def days_of(axis: Axis, zone: tzinfo, start: str | None, end: str | None) -> np.
             "Change start or end."
         )
     return np.arange(since, until + 1)
+
+
+def grazed_day(axis: Axis, zone: tzinfo) -> date | None:
+    """The first or the last date, whichever has less, if the data touch more days than they last.
+
+    Three days of UTC touch four of another clock, and so do three days and a closing midnight.
+    """
+    days, slots = days_of(axis, zone, None, None), axis.rows[-1] + 1
+    lasting = (slots - 1) * axis.timing.interval + axis.timing.averaged
+    few_a_day = 2 * len(axis.rows) < slots
+    if few_a_day or len(days) <= max(math.ceil(lasting / 86400), 1):
+        return None
+    second, last = axis.first_from(midnights(days[[1, -1]], zone))
+    return days[0 if second < slots - last else -1].item()
 
 
 def _dates(key: str, text: object) -> tuple[np.datetime64, np.datetime64]:

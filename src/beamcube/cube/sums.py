@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from beamcube.cube import tally
-from beamcube.cube.periods import SOLAR, Axis, bounds_of, days_of, midnights, zone_of
+from beamcube.cube.periods import SOLAR, Axis, bounds_of, days_of, grazed_day, midnights, zone_of
 from beamcube.cube.spans import Span, Tiles, runs
 from beamcube.cube.tally import COVERAGE, DAYLIGHT, FIELDS, KNOWN, TOTAL, Method, Summation
 from beamcube.physics.gaps import Receiver
@@ -78,7 +78,12 @@ class Sums:
 
     @cached_property
     def asked(self) -> np.ndarray:
-        return days_of(self.axis, zone_of(self.timezone), self.start, self.end)
+        days = days_of(self.axis, zone_of(self.timezone), self.start, self.end)
+        if self.period != "total" or len(days) == 1:
+            return days
+        grazed = grazed_day(self.axis, zone_of(self.timezone))
+        loose_ends = days[[0, -1]][[self.start is None, self.end is None]]
+        return days[days != grazed] if grazed in loose_ends.tolist() else days
 
     @cached_property
     def dates(self) -> np.ndarray:
