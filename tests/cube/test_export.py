@@ -87,3 +87,13 @@ def test_a_failed_export_leaves_nothing_behind(tmp_path):
     with pytest.raises(bc.BeamcubeError, match="evenly spaced"):
         bc.aggregate(numbered(lat=(40.0, 41.0, 45.0)), "day", output=tmp_path / "sums.tif")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_csv_of_sums_tells_places_and_keeps_every_name_as_text(stored, tmp_path):
+    series = bc.extract(numbered().to_dataset(), {" =Łódź": (40, -4)}).rename(ghi="=ghi")
+    path = bc.aggregate(series, "day", variables="=ghi", output=tmp_path / "sites.csv")
+    assert path.read_bytes().startswith(b"\xef\xbb\xbf")
+    row = pd.read_csv(path).iloc[0]
+    assert row[["site", "latitude", "'=ghi"]].tolist() == ["' =Łódź", 40, 2400]
+    grid = pd.read_csv(bc.aggregate(stored, "total", output=tmp_path / "grid.csv"))
+    assert grid["lat"].between(40, 46).all()

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from beamcube.cube.geotiff import write_geotiff
@@ -20,6 +21,8 @@ _log = logging.getLogger(__name__)
 
 _TIME = {"units": "seconds since 1970-01-01", "calendar": "standard", "dtype": "float64"}
 _MOST_CSV_ROWS = 20_000_000
+_WHERE = "name", "lat", "lon", "latitude", "longitude", "plane"
+_FORMULA = "=", "+", "-", "@"
 
 
 def check(
@@ -78,9 +81,7 @@ def _zarr(sums: xr.Dataset, path: Path) -> None:
     for name, variable in sums.variables.items():
         if variable.chunks:
             sums[name].data = variable.data.rechunk(variable.data.chunksize)
-        if (
-            "grid_mapping" in variable.encoding
-        ):  # So that a plain open_zarr finds it as a coordinate.
+        if "grid_mapping" in variable.encoding:  # A plain open_zarr then finds it as a coordinate.
             variable.attrs["grid_mapping"] = variable.encoding.pop("grid_mapping")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
@@ -102,13 +103,23 @@ def _netcdf(sums: xr.Dataset, path: Path) -> None:
 
 
 def _csv(sums: xr.Dataset, path: Path) -> None:
-    sums = sums.drop_vars("time_bounds").reset_coords(drop=True)
+    sums = sums.drop_vars("time_bounds")
     if np.prod(list(sums.sizes.values())) > _MOST_CSV_ROWS:
         raise BeamcubeError(f"Sizes of {dict(sums.sizes)} are too many rows for CSV. Write netCDF.")
-    table = sums.to_dataframe().reset_index()
-    for name in table.select_dtypes(exclude=["number", "datetime"]):  # Text is not a formula.
-        table[name] = table[name].astype(str).str.replace(r"^([=+\-@])", r"'\1", regex=True)
-    table.to_csv(path, index=False, float_format="%.7g")
+    asides = set(sums.coords) - {*sums.dims, *_WHERE}
+    write_csv(sums.drop_vars(asides).to_dataframe().reset_index(), path, "%.7g")
+
+
+def write_csv(table: pd.DataFrame, path: Path, float_format: str | None = None) -> None:
+    """A spreadsheet runs a cell that begins like a formula, and takes unmarked UTF-8 for ANSI."""
+    texts = table.select_dtypes(exclude=["number", "bool", "datetime"]).astype("category")
+    words = {word for name in texts for word in texts[name].cat.categories} | set(table.columns)
+    safe = {word: f"'{word}" if str(word).lstrip().startswith(_FORMULA) else word for word in words}
+    table = table.assign(**{name: texts[name].map(safe) for name in texts}).rename(columns=safe)
+    encoding = "utf-8" if all(str(word).isascii() for word in words) else "utf-8-sig"
+    table.to_csv(
+        path, index=False, encoding=encoding, lineterminator="\n", float_format=float_format
+    )
 
 
 _WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {

@@ -8,13 +8,13 @@ from typing import Any
 
 import pandas as pd
 
+from beamcube.cube.export import write_csv
 from beamcube.outputs import check_free, whole
 from beamcube.report.verdict import Verdict, judge_cube, judge_models
 from beamcube.validation.contest import study_models
 from beamcube.validation.cubes import study_cube
 from beamcube.validation.options import Method, Rules
 from beamcube.validation.study import Study
-from beamcube.validation.tables import write_csv
 
 SCORES, REPORT = "scores.csv", "report.html"
 

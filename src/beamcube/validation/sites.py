@@ -13,6 +13,7 @@ import xarray as xr
 
 from beamcube.cube.blocks import DEFAULT_SEPARATION, separation_model
 from beamcube.cube.conventions import interval_coordinate, stamps_of, timing_of
+from beamcube.cube.export import write_csv
 from beamcube.cube.extraction import at_sites, open_unchunked, read_pixels
 from beamcube.cube.irradiance import separate, transpose
 from beamcube.cube.opening import grid_of, open_ghi
@@ -24,7 +25,6 @@ from beamcube.sources.options import Reading
 from beamcube.stations.lists import read_sites
 from beamcube.stations.options import doubt
 from beamcube.validation.options import Method
-from beamcube.validation.tables import write_csv
 
 
 def extract(
