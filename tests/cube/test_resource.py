@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from campaigns import measurements
 from skies import cloudy, forbid_computing
 
 import beamcube as bc
@@ -43,5 +44,26 @@ def test_without_a_sum_there_is_no_best_plane(sky):
 def test_mistakes_are_named(sky):
     with pytest.raises(bc.BeamcubeError, match="lower < upper"):
         bc.plant_yield(sky, lower=900, upper=200)
+    for function in bc.plant_yield, bc.best_plane:
+        with pytest.raises(bc.BeamcubeError, match="Did you mean 'timezone'"):
+            function(sky, timzone="UTC")
     with pytest.raises(bc.BeamcubeError, match="single-axis is not"):
         bc.best_plane(sky, planes=["30/180", "single-axis"])
+
+
+def test_the_best_plane_knows_the_named_planes_and_the_albedo_of_a_run(tmp_path):
+    ghi = cloudy(lat=(46.0, 47.0), lon=(6.0, 7.0)).rename("ghi").assign_attrs(units="W m-2")
+    ghi.to_netcdf(tmp_path / "ghi.nc")
+    planes = [bc.Fixed(90, 0, name="wall"), bc.Fixed(23, 170, name="roof")]
+    options = {"model": "erbs", "planes": planes, "transposition": "isotropic", "albedo": 0.8}
+    path = bc.run(tmp_path / "ghi.nc", tmp_path / "cube.zarr", **options)
+    assert (bc.best_plane(path)["tilt"] == 23).all()
+    sums = bc.open_cube(path).sum("time") / 4
+    facing_down = bc.best_plane(path, planes="180/0")["gti"][0]  # Sees nothing but the ground.
+    np.testing.assert_allclose(facing_down, 0.8 * sums["ghi"], rtol=1e-3)
+
+
+def test_tables_tell_their_units():
+    table = measurements(days=2)
+    for function in bc.plant_yield, bc.best_plane:
+        assert function(table, "day", units="kWh").attrs["units"] == "kW h m-2"

@@ -18,6 +18,7 @@ from beamcube.cube.periods import CELL_METHODS, SOLAR, Axis, time_coordinates
 from beamcube.cube.series import as_dataset, as_table, irradiances, layers
 from beamcube.cube.sums import Sums, with_fine_steps
 from beamcube.cube.tally import Method
+from beamcube.cube.windows import OF_THE_STORE
 from beamcube.errors import BeamcubeError, BeamcubeWarning, unknown
 from beamcube.physics.daily import RAMIREZ, Ramirez
 from beamcube.physics.fitted_daily import daily_method
@@ -37,7 +38,6 @@ _WATT_HOURS = {"Wh": 1, "kWh": 1000}
 _STANDARD_NAMES_OF_SUMS = {
     "ghi": "integral_wrt_time_of_surface_downwelling_shortwave_flux_in_air",
 }
-_OF_THE_STORE = "beamcube_layout", "beamcube_format"
 
 
 def aggregate(
@@ -104,9 +104,7 @@ def aggregate(
     if isinstance(cube, xr.DataArray):
         return with_coverage(result, names[0])
     if isinstance(cube, pd.Series | pd.DataFrame):
-        table = as_table(result, cube)
-        table.attrs |= {"units": result[names[0]].attrs["units"]}
-        return table
+        return table_of_sums(result, cube, names[0])
     return result
 
 
@@ -123,7 +121,7 @@ def plan(
     if period not in CELL_METHODS:
         raise unknown("period", period, CELL_METHODS)
     method = daily_method(method)
-    if not isinstance(method, Ramirez) and method not in _METHODS:
+    if not isinstance(method, Ramirez) and str(method) not in _METHODS:
         raise unknown("method", method, _METHODS)
     if not (min_coverage is None or (isinstance(min_coverage, Real) and 0 <= min_coverage <= 1)):
         raise BeamcubeError(f"min_coverage must be a share from 0 to 1, not {min_coverage!r}.")
@@ -160,6 +158,13 @@ def with_coverage(sums: xr.Dataset, name: str) -> xr.DataArray:
     array.attrs = array.attrs | {"ancillary_variables": "coverage"}
     time = {k: v for k, v in array["time"].attrs.items() if v != "time_bounds"}
     return array.assign_coords(time=("time", array["time"].values, time))
+
+
+def table_of_sums(sums: xr.Dataset, like: pd.Series | pd.DataFrame, name: str) -> pd.DataFrame:
+    """With the units of the variable `name`, lest it be taken for an irradiance later."""
+    table = as_table(sums, like)
+    table.attrs |= {"units": sums[name].attrs["units"]}
+    return table
 
 
 def _check_step(timing: Timing, method: Method) -> None:
@@ -212,7 +217,7 @@ def _coordinates(dataset: xr.Dataset, sums: Sums) -> dict[Any, Any]:
 
 
 def _attributes(dataset: xr.Dataset, sums: Sums) -> dict[str, Any]:
-    kept = {key: value for key, value in dataset.attrs.items() if key not in _OF_THE_STORE}
+    kept = {key: value for key, value in dataset.attrs.items() if key not in OF_THE_STORE}
     step = f"Aggregated by beamcube from slots of {timing_of(dataset).interval} s: {sums.period}"
     return kept | {
         "Conventions": "CF-1.11",

@@ -1,6 +1,8 @@
 """What a resource analyst asks next: a plant's yield, and the best fixed plane."""
 
+import json
 import warnings
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -8,14 +10,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from beamcube.cube.aggregate import plan, summed, with_coverage
+from beamcube.cube.aggregate import plan, summed, table_of_sums, with_coverage
 from beamcube.cube.irradiance import transpose
 from beamcube.cube.places import place_of
-from beamcube.cube.series import as_dataset, as_table, irradiances, plane_called
-from beamcube.errors import BeamcubeError, BeamcubeWarning
-from beamcube.physics.planes import Fixed, parse_planes
+from beamcube.cube.series import as_dataset, irradiances, plane_called
+from beamcube.errors import BeamcubeError, BeamcubeWarning, unknown
+from beamcube.physics.planes import Fixed, Plane, parse_planes
 
 _USUAL_TILTS = range(0, 71, 5)
+_OPTIONS = "method", "start", "end", "timezone", "min_coverage"
 
 
 def plant_yield(
@@ -44,7 +47,7 @@ def plant_yield(
     dataset = as_dataset(cube)
     alone = isinstance(cube, xr.DataArray | pd.Series)
     (name,) = irradiances(dataset, [*map(str, dataset)] if alone else [variable])
-    sums = plan(dataset, period, plant=(float(lower), float(top)), **options)
+    sums = plan(dataset, period, plant=(float(lower), float(top)), **_checked(options))
     if sums.method.model:
         raise BeamcubeError("Ramírez's method tells nothing of a day's course. Choose another.")
     result = summed(dataset, [name], sums, units)
@@ -53,7 +56,8 @@ def plant_yield(
     limits = f"above {lower:g}" if upper is None else f"from {lower:g} to {upper:g}"
     output.attrs["long_name"] = f"plant yield from {name.upper()} {limits} W/m²"
     if isinstance(cube, pd.Series | pd.DataFrame):
-        return as_table(output.reset_coords("coverage")[["plant_yield", "coverage"]], cube)
+        both = output.reset_coords("coverage")[["plant_yield", "coverage"]]
+        return table_of_sums(both, cube, "plant_yield")
     return output
 
 
@@ -63,8 +67,8 @@ def best_plane(
     """Which of some fixed planes receives the most, and how much more than the horizontal.
 
     By default these are the cube's own fixed planes if it has several, and else tilts of 0° to 70°
-    in steps of 5°, facing the equator. `planes` names others, as for `transpose`. The remaining
-    arguments are as for `plant_yield`.
+    in steps of 5°, facing the equator. `planes` names others, as for `transpose`. Those take the
+    model and albedo of the cube's run. The remaining arguments are as for `plant_yield`.
 
     Returns
     -------
@@ -78,19 +82,18 @@ def best_plane(
     else:
         fixed = _given_planes([Fixed(t) for t in _USUAL_TILTS] if planes is None else planes)
         model = dataset.attrs.get("transposition_model", "perez")
-        albedo = dataset.get("albedo", 0.2)
+        albedo = dataset.get("albedo", _settings(dataset).get("albedo", 0.2))
         gti = transpose(dataset, list(fixed.values()), model, albedo=albedo)["gti"]
     both = dataset[["ghi"]].assign(gti=gti)
-    sums = summed(both, ["ghi", "gti"], plan(both, period, **options), units)
+    sums = summed(both, ["ghi", "gti"], plan(both, period, **_checked(options)), units)
 
     most = sums["gti"].max("plane", skipna=False)
     index = sums["gti"].fillna(-1).argmax("plane").where(most > 0)
     latitude = place_of(dataset["ghi"])["latitude"].variable
-    rules = {"latitude": abs(latitude), "equator": 180 * (latitude >= 0)}
     result = xr.Dataset(coords=sums.drop_dims("plane").coords, attrs=sums.attrs)
-    for key in "tilt", "azimuth":
-        angles = (getattr(plane, key) for plane in fixed.values())
-        chosen: Any = sum((index == i) * rules.get(a, a) for i, a in enumerate(angles))
+    angles = zip(*(angles_at(plane, latitude) for plane in fixed.values()), strict=True)
+    for key, by_plane in zip(("tilt", "azimuth"), angles, strict=True):
+        chosen: Any = sum((index == at) * angle for at, angle in enumerate(by_plane))
         result[key] = chosen.where(most > 0).astype(np.float32)
     result["gti"] = most
     result["gain"] = 100 * (most / sums["ghi"].where(sums["ghi"] > 0) - 1)
@@ -98,7 +101,7 @@ def best_plane(
     placed = {key: value for key, value in sums["gti"].attrs.items() if key == "grid_mapping"}
     for name, (title, unit) in _BEST.items():
         result[name].attrs = {"long_name": title, "units": unit or sums["gti"].units} | placed
-    return as_table(result, cube) if isinstance(cube, pd.DataFrame) else result
+    return table_of_sums(result, cube, "gti") if isinstance(cube, pd.DataFrame) else result
 
 
 _BEST = {
@@ -110,15 +113,40 @@ _BEST = {
 }
 
 
+def planes_of(cube: xr.Dataset) -> dict[str, Plane | None]:
+    """By label, each plane of `gti` whose angles the label or the run's settings tell."""
+    labels: Any = np.atleast_1d(cube["plane"]) if "gti" in cube and "plane" in cube.coords else []
+    planes = {str(label): plane_called(str(label)) for label in labels}
+    for spec in _settings(cube).get("planes", []):
+        if spec["name"] in planes and "tilt" in spec:
+            with suppress(BeamcubeError):  # An angle may be a grid.
+                plane = Fixed(**spec)
+                planes[plane.name] = None if plane.grids else plane
+    return planes
+
+
+def angles_at(plane: Fixed, latitude: Any) -> tuple[Any, Any]:
+    """Tilt and azimuth, in degrees."""
+    rules = {"latitude": abs(latitude), "equator": 180.0 * (latitude >= 0)}
+    return rules.get(plane.tilt, plane.tilt), rules.get(plane.azimuth, plane.azimuth)
+
+
+def _settings(cube: xr.Dataset) -> dict[str, Any]:
+    return json.loads(cube.attrs.get("beamcube_settings", "{}"))
+
+
+def _checked(options: dict[str, Any]) -> dict[str, Any]:
+    for name in options.keys() - _OPTIONS:
+        raise unknown("argument", name, _OPTIONS)
+    return options
+
+
 def _own_planes(dataset: xr.Dataset) -> dict[int, Fixed]:
-    if "gti" not in dataset or "plane" not in dataset["gti"].dims:
-        return {}
-    labels = [str(label) for label in dataset["plane"].values]
-    planes = [plane_called(label) for label in labels]
-    if untold := [label for label, plane in zip(labels, planes, strict=True) if not plane]:
+    planes = planes_of(dataset)
+    if untold := [label for label, plane in planes.items() if not plane]:
         message = f"Planes whose names do not tell their angles are left out: {', '.join(untold)}."
         warnings.warn(message, BeamcubeWarning, stacklevel=3)
-    return {at: plane for at, plane in enumerate(planes) if isinstance(plane, Fixed)}
+    return {at: plane for at, plane in enumerate(planes.values()) if isinstance(plane, Fixed)}
 
 
 def _given_planes(specs: Any) -> dict[int, Fixed]:

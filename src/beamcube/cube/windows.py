@@ -16,6 +16,9 @@ from xarray.core import indexing
 
 from beamcube.cube.zarr_format import Array
 
+OF_THE_STORE = "beamcube_layout", "beamcube_format"
+"""Attributes that are untrue of anything derived from a stored cube."""
+
 
 def open_store(path: Path) -> xr.Dataset:
     """A Zarr store without dask. Arrays that a run did not write are left to zarr-python."""
