@@ -6,6 +6,7 @@ import pandas as pd
 import pyproj
 import pytest
 import xarray as xr
+from grids import numbered
 from numcodecs import blosc
 
 import beamcube as bc
@@ -217,3 +218,9 @@ def test_names_stay_text_in_a_spreadsheet(cube, tmp_path):
 def test_bad_options_are_refused(cube, options, message):
     with pytest.raises(bc.BeamcubeError, match=message):
         bc.extract(cube, SITES, **options)
+
+
+def test_sums_over_local_days_are_not_stamped_as_utc():
+    days = bc.aggregate(numbered().to_dataset(), "day", timezone="UTC-7")
+    with pytest.raises(bc.BeamcubeError, match="aggregate the series"):
+        bc.extract(days, {"a": (40, -4)})

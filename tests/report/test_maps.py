@@ -124,3 +124,21 @@ def test_the_command_draws_real_files_and_overwrites_nothing(shared, files, tmp_
 def test_mistakes_are_named(options, message):
     with pytest.raises(bc.BeamcubeError, match=message):
         bc.map(numbered(), **options)
+
+
+@pytest.mark.parametrize("time", ["06/07/2020 12:00", "2020-6-20", "20200620", "2020-06-31T12:00"])
+def test_a_time_that_could_be_misread_is_refused(time):
+    with pytest.raises(bc.BeamcubeError, match="Write it like"):
+        bc.map(numbered(), time=time)
+
+
+def test_an_hour_given_with_an_offset_is_found_on_its_day_in_utc():
+    ax = bc.map(numbered(), period="hour", time="2020-06-21T00:30+02:00")
+    assert ax.get_title("left") == "20 June 2020, hour from 22:00 (UTC)"
+
+
+@pytest.mark.parametrize("limits", [5, (5, 1)])
+def test_limits_are_two_numbers_in_order(limits):
+    for show in bc.map, bc.explore:
+        with pytest.raises(bc.BeamcubeError, match="lowest value"):
+            show(numbered(), limits=limits)

@@ -15,13 +15,12 @@ from beamcube.cube.metadata import ATTRIBUTES, check_format
 from beamcube.cube.opening import grid_of
 from beamcube.cube.places import place_of
 from beamcube.cube.stencils import Stencils
-from beamcube.cube.windows import open_store
+from beamcube.cube.windows import OF_THE_STORE, open_store
 from beamcube.errors import BeamcubeError
 from beamcube.physics.rules import Flag
 
 _CELLS_AT_ONCE = 1 << 23
 _LEAST_WEIGHT = 0.5  # The share of a stencil that must have a value.
-_OF_THE_STORE = "beamcube_layout", "beamcube_format"
 _ATTRIBUTES = ATTRIBUTES | {
     "latitude": ATTRIBUTES["lat"],
     "longitude": ATTRIBUTES["lon"],
@@ -35,7 +34,7 @@ _ATTRIBUTES = ATTRIBUTES | {
 def open_unchunked(cube: Any) -> xr.Dataset | None:
     """What beamcube wrote, opened so that a selection reads only its own chunks. Else None."""
     if isinstance(cube, xr.Dataset):
-        return cube
+        return _as_in_memory(cube)
     if not isinstance(cube, str | os.PathLike):
         return None
     path = Path(cube).expanduser()
@@ -45,14 +44,29 @@ def open_unchunked(cube: Any) -> xr.Dataset | None:
         else:
             dataset = xr.open_dataset(path.resolve(strict=True), engine="netcdf4", cache=False)
         if "beamcube_version" in dataset.attrs:
-            return dataset
+            return _as_in_memory(dataset)
         dataset.close()
     return None
+
+
+def _as_in_memory(dataset: xr.Dataset) -> xr.Dataset:
+    """With the coordinates that a file holds as variables, or under other names."""
+    hints = {variable.attrs.get("grid_mapping") for variable in dataset.data_vars.values()}
+    dataset = dataset.set_coords([name for name in (*hints, "time_bounds") if name in dataset])
+    if "plane_label" in dataset.coords:
+        dataset = dataset.assign_coords(plane=dataset["plane_label"].variable)
+    return dataset.drop_vars("plane_label", errors="ignore")
 
 
 def read_pixels(cube: xr.Dataset, stencils: Stencils) -> xr.Dataset:
     """The stencils' pixels in memory, along a dimension `pixel`. No chunk is read twice."""
     check_format("The cube", cube.attrs)
+    facts = cube["time"].attrs if "time" in cube.coords else {}
+    if "period" in facts and (clock := facts.get("timezone", "UTC")).upper() != "UTC":
+        raise BeamcubeError(
+            f"These are sums over days of {clock}, and series are stamped in UTC. Extract from "
+            "the cube itself, and aggregate the series."
+        )
     dims = grid_of(cube).dims
     cube = _with_dims(cube, dims)
     gridded = {name: v for name, v in cube.variables.items() if set(dims) & set(v.dims)}
@@ -69,7 +83,7 @@ def at_sites(pixels: xr.Dataset, stencils: Stencils, sites: Mapping[str, Any]) -
     """The pixels blended into series. `sites` has the coordinates of those on the grid."""
     members = xr.Variable(("site", "member"), stencils.members)
     weights = xr.Variable(members.dims, stencils.weights.astype(np.float32))
-    series = xr.Dataset(attrs={k: v for k, v in pixels.attrs.items() if k not in _OF_THE_STORE})
+    series = xr.Dataset(attrs={k: v for k, v in pixels.attrs.items() if k not in OF_THE_STORE})
     for name, values in pixels.data_vars.items():
         if "pixel" in values.dims:
             blend = _merged_flags if name == "flag" else _mean

@@ -12,7 +12,7 @@ from beamcube.cube.raster import Raster
 from beamcube.errors import BeamcubeError
 from beamcube.report import subject
 from beamcube.report.canvas import Canvas, degrees, thinned
-from beamcube.report.maps import colour_limits
+from beamcube.report.maps import check_limits, colour_limits
 
 _MOST_PIXELS = 800
 _WIDTH, _MOST_HEIGHT = 720, 560
@@ -40,6 +40,7 @@ def explore(
             "explore needs HoloViews: install beamcube's extra 'notebook'."
         ) from None
 
+    check_limits(limits)
     dataset = subject.within(subject.opened(cube), bbox)
     values = subject.on_plane(dataset[subject.variable_of(dataset, variable, plane)], plane)
     if values.ndim != 3 or values.sizes.get("time", 0) < 2:

@@ -8,6 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from beamcube.report.canvas import degrees
 from beamcube.report.figures import COLOURS, RULE, WIDTH
 from beamcube.report.outlines import outlines
 from beamcube.stations.station import Station
@@ -41,7 +42,7 @@ def station_map(figure: Figure, stations: Sequence[Station]) -> None:
     axes.grid(color="#eef1f4")
     for axis, sides, count in (axes.xaxis, "EW", 8), (axes.yaxis, "NS", 5):
         axis.set_major_locator(MaxNLocator(count, steps=[1, 2, 3, 6, 10]))
-        axis.set_major_formatter(FuncFormatter(lambda value, _, s=sides: _degrees(value, s)))
+        axis.set_major_formatter(FuncFormatter(lambda value, _, s=sides: degrees(value, s)))
     axes.plot(*places.T, "o", color=COLOURS[0], markersize=5.5, markeredgecolor="white")
     backing = {"boxstyle": "round,pad=0.05", "color": "white", "alpha": 0.8, "linewidth": 0}
     style: Any = {"ha": "center", "va": "center_baseline", "weight": "bold", "bbox": backing}
@@ -74,8 +75,3 @@ def _labels(places: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
                 taken.append((spot, half))
                 yield text, spot
                 break
-
-
-def _degrees(value: float, sides: str) -> str:
-    value = (value + 180) % 360 - 180
-    return f"{abs(value):g}°{sides[int(value < 0)] if value % 180 else ''}"

@@ -81,8 +81,7 @@ def map(
         export.check(output, overwrite, cube, _PICTURES)
     if cmap not in colormaps:
         raise unknown("cmap", cmap, ["inferno", "magma", "viridis", "cividis", "YlOrRd", "RdBu_r"])
-    if limits is not None and not (len(limits) == 2 and limits[0] < limits[1]):
-        raise BeamcubeError(f"limits are {limits}. Give the lowest value, then the highest.")
+    check_limits(limits)
     plant = {key: v for key, v in {"lower": lower, "upper": upper}.items() if v is not None}
     if plant and variable != "yield":
         raise BeamcubeError("lower and upper describe a plant, for the variable 'yield' only.")
@@ -122,7 +121,7 @@ def _fields(
         raise BeamcubeError("These are sums already, or one moment. Drop period, start and end.")
     if sums and not ready:
         if time is not None and not spanned and period in (None, "hour", "day"):
-            day = str(time)[:10]
+            day = time if subject.period_of(time) else subject.moment_of(time).astype("M8[D]")
             options = options | {"start": day, "end": day}
         period = period or subject.period_of(time) or "total"
         values = subject.summed(dataset, name, plane, period, plant, **options)
@@ -188,6 +187,11 @@ def _draw(
     bar.set_label(subject.units_of(fields[0]) + "   (grey: no value)" * has_gaps, **text)
     bar.outline.set_visible(False)
     bar.ax.tick_params(labelsize=9, colors=_INK, length=2)
+
+
+def check_limits(limits: Any) -> None:
+    if limits is not None and not (np.shape(limits) == (2,) and limits[0] < limits[1]):
+        raise BeamcubeError(f"limits are {limits}. Give the lowest value, then the highest.")
 
 
 def colour_limits(known: np.ndarray) -> tuple[float, float]:

@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -47,10 +48,6 @@ def opened(cube: Any, for_sums: bool = False) -> xr.Dataset:
     if not isinstance(cube, xr.Dataset):
         check_format(cube, dataset.attrs)
         dataset = as_dataset(cube) if for_sums and "beamcube_layout" in dataset.attrs else dataset
-    hints = {variable.attrs.get("grid_mapping") for variable in dataset.data_vars.values()}
-    dataset = dataset.set_coords([name for name in (*hints, "time_bounds") if name in dataset])
-    if "plane_label" in dataset.coords:
-        dataset = dataset.assign_coords(plane=dataset["plane_label"].values)
     return dataset
 
 
@@ -90,6 +87,15 @@ def period_of(time: Any) -> str | None:
     return _PERIOD_OF_DATE[len(str(time))] if is_date else None
 
 
+def moment_of(time: Any) -> np.datetime64:
+    """In UTC. Only ISO 8601 will do: pandas would guess whether 06/02 has the day first."""
+    with suppress(ValueError):
+        if period_of(time) or re.match(r"\d{4}-\d\d-\d\d[T ]\d", str(time)):
+            moment = pd.Timestamp(str(time))
+            return (moment.tz_convert(None) if moment.tz else moment).to_datetime64()
+    raise BeamcubeError(f"time is {time!r}. Write it like 2024-06-21 or 2024-06-21T12:00.")
+
+
 def is_summed(dataset: xr.Dataset) -> bool:
     """Whether there is nothing left to sum: these are sums already, or one field."""
     units = {variable.attrs.get("units", "W m-2") for variable in dataset.data_vars.values()}
@@ -116,11 +122,7 @@ def at(variable: xr.DataArray, time: Any) -> xr.DataArray:
     stamps, period = stamps_of(variable), variable["time"].attrs.get("period")
     if period in ("total", "mean-year"):
         raise BeamcubeError(f"The period {period!r} has no time to choose. Give start and end.")
-    try:
-        moment = pd.Timestamp(str(time))
-        moment = (moment.tz_convert(None) if moment.tz else moment).to_datetime64()
-    except ValueError:
-        raise BeamcubeError(f"time is {time!r}. Write it like 2024-06-21T12:00.") from None
+    moment = moment_of(time)
     if period:
         units = [_UNITS.get(period, "M"), _UNITS.get(period_of(time) or "hour", "M")]
         unit = "M" if period == "mean-month" else max(units, key="hDMY".index)
