@@ -152,3 +152,46 @@ def test_quality_control_keeps_faults_out_of_the_scores(ground, perfect, tmp_pat
 def test_bad_options_are_refused(perfect, options, message):
     with pytest.raises(bc.BeamcubeError, match=message):
         bc.validate(**{"cube": perfect, "stations": "unread.csv"} | options)
+
+
+def test_a_model_of_ones_own_is_marked_where_it_was_trained_or_may_have_been(
+    ground, perfect, tmp_path
+):
+    stations = station_list(tmp_path, {"a": ground})
+    own = perfect.assign_attrs(separation_model="erbs_fitted@0123456789ab")
+    assert "does not tell which stations" in bc.validate(own, stations).verdict
+    for places, trained in ("[[45.01, 5.0]]", True), ("[[45.2, 5.0]]", False):
+        result = bc.validate(own.assign_attrs(separation_trained_at=places), stations)
+        assert list(result.scores["trained"]) == [False, trained, trained]
+        assert ("has learnt from 1" in result.verdict) == trained
+        assert "does not tell" not in result.verdict
+
+
+def test_hourly_snapshots_meet_only_the_slots_of_their_own_moments(tmp_path):
+    stations = station_list(tmp_path, {"a": weather(SLOTS[::4])}, label="instant")
+    scores = dni_of(bc.validate(cube(weather(SLOTS), SLOTS), stations))
+    assert scores["rmse"] < 0.001 and scores["n"] == daytime(SLOTS[::4]).sum()
+
+
+def test_sums_are_not_scored_as_irradiance(ground, perfect, tmp_path):
+    with pytest.raises(bc.BeamcubeError, match="W h m-2, not numbers in W m-2"):
+        bc.validate(bc.aggregate(perfect, "day"), station_list(tmp_path, {"a": ground}))
+
+
+def test_planes_are_found_in_netcdf_and_after_a_selection(ground, perfect, tmp_path):
+    tilted = bc.transpose(perfect, ["0/180", "60/90"], "isotropic")
+    hours = bc.aggregate(tilted, "hour", output=tmp_path / "hours.nc")
+    stations = station_list(tmp_path, {"a": ground.assign(gti_0_180=ground["ghi"])})
+    for source in hours, tilted.isel(plane=0):
+        scores = bc.validate(source, stations).scores
+        assert list(scores["variable"]) == ["gti_0_180"] and scores["nrmse"][0] < 1
+    bc.extract(hours, stations, output=tmp_path / "series.csv")
+    assert "gti_60_90" in pd.read_csv(tmp_path / "series.csv")
+
+
+def test_a_measured_mean_of_zero_gives_no_percentage(ground, perfect, tmp_path):
+    stations = station_list(tmp_path, {"a": ground.assign(dni=0.0)})
+    assert (
+        "DNI is set against a measured mean of 0"
+        in bc.validate(perfect, stations, qc=False).verdict
+    )

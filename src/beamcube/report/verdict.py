@@ -59,6 +59,11 @@ def judge_cube(study: Study) -> Verdict:
             f"The separation model has learnt from {count} of these stations, so it may do "
             "somewhat worse elsewhere."
         )
+    if study.training_unknown:
+        cautions.append(
+            "The cube does not tell which stations its separation model was fitted to. At any of "
+            "those, these scores flatter it."
+        )
     return Verdict(False, headline, findings, cautions)
 
 

@@ -45,6 +45,8 @@ def listed(words: Iterable[str]) -> str:
 
 
 def off_by(percent: float) -> str:
+    if math.isnan(percent):
+        return "set against a measured mean of 0"
     if abs(percent) < 0.05:
         return "within 0.1\xa0% of the measured"
     return f"{number(abs(percent), 1)}\xa0% too {'high' if percent > 0 else 'low'}"

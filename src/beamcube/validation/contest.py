@@ -13,6 +13,7 @@ from beamcube.cube.blocks import check_plausible, separation_model
 from beamcube.errors import BeamcubeError, unknown
 from beamcube.physics.engine import Recipe
 from beamcube.physics.model import Model
+from beamcube.physics.model_files import is_model_file
 from beamcube.physics.planes import Fixed
 from beamcube.physics.separation import SEPARATION
 from beamcube.physics.transposition import TRANSPOSITION
@@ -21,7 +22,7 @@ from beamcube.stations.site import Site
 from beamcube.stations.station import Station
 from beamcube.validation.options import Rules
 from beamcube.validation.pairing import Pairs, Sampler, orientation
-from beamcube.validation.study import Study, has_learnt_from
+from beamcube.validation.study import Study, is_among, teachers_of
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +55,7 @@ def study_models(
             found,
             f"it has no measured DNI, DHI or plane to go with its {ghi} in the period",
         )
-        learnt = (name for name, model in separating.items() if has_learnt_from(model, station))
+        learnt = (n for n, model in separating.items() if is_among(station, teachers_of(model)))
         study.trained.update((station.id, name) for name in learnt)
     study.require_pairs()
     if any(contest.startswith("gti") for contest in study.contests):
@@ -68,8 +69,7 @@ def _by_name(specs: Any, catalogue: Iterable[str], find: Any) -> dict[str, Model
     models: dict[str, Model] = {}
     for spec in specs:
         model = find(spec)
-        is_file = isinstance(spec, PathLike) or str(spec).lower().endswith(".json")
-        name = Path(spec).name if is_file else model.name
+        name = Path(spec).name if is_model_file(spec) else model.name
         if models.setdefault(name, model).identity != model.identity:
             raise BeamcubeError(
                 f"Two models are called {name!r}. Give them as files of different names."

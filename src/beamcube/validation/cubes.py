@@ -2,7 +2,6 @@
 
 import json
 import logging
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,10 @@ import xarray as xr
 
 from beamcube.cube.conventions import timing_of
 from beamcube.cube.extraction import open_unchunked, read_pixels
+from beamcube.cube.resource import angles_at, planes_of
+from beamcube.cube.series import as_dataset, irradiances
 from beamcube.errors import BeamcubeError
-from beamcube.physics.planes import Fixed, parse_planes
+from beamcube.physics.planes import Fixed
 from beamcube.physics.separation import SEPARATION
 from beamcube.sources.options import format_duration, parse_duration
 from beamcube.stations.columns import COMPONENTS
@@ -21,7 +22,7 @@ from beamcube.stations.station import Station
 from beamcube.validation.options import Rules
 from beamcube.validation.pairing import Pairs, Sampler, orientation, window_means
 from beamcube.validation.sites import between, blend, describe_method, place
-from beamcube.validation.study import Study, has_learnt_from
+from beamcube.validation.study import Study, is_among, teachers_of
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +37,7 @@ def study_cube(
     seconds = parse_duration(window) if window else interval
     stations = {station.id: station for station in read_stations(listing)}
     study = Study(rules, setup=_setup(cube, method, box, seconds))
+    study.training_unknown = _teachers(cube.attrs) is None
     series = _series(study, cube, list(stations.values()), method, box)
     for id in series["site"].values:
         log.info("Scoring station %s", id)
@@ -57,6 +59,9 @@ def _opened(source: Any) -> xr.Dataset:
     scored = [name for name in (*COMPONENTS, "gti") if name in cube]
     if not scored:
         raise BeamcubeError(f"The cube has none of ghi, dni, dhi and gti, only {list(cube)}.")
+    irradiances(as_dataset(cube), scored)  # Sums are not to be scored as if they were W m-2.
+    if "gti" in cube and "plane" in cube.coords and "plane" not in cube.dims:
+        cube = cube.drop_vars("plane").assign(gti=cube["gti"].expand_dims("plane"))
     return cube.drop_vars([n for n, values in cube.items() if values.ndim and n not in scored])
 
 
@@ -84,12 +89,13 @@ def _pairs(study: Study, station: Station, here: xr.Dataset, window: int) -> lis
     if "ghi" in here:
         modelled.setdefault("ghi", here["ghi"].values)
 
-    # A station that is coarser than the cube has the cube averaged over its own intervals.
+    # A station that is coarser than the cube has the cube brought to its own means or snapshots.
     own, moments = station.timing.interval, station.middles
-    coarser = station.timing.averaged > max(interval, window)
+    coarser = own > max(interval, window)
+    step, centres, span = interval, seen, window
     if coarser:
-        study.remarks["The cube is averaged to the station's longer step"].append(station.id)
-    step, centres, span = (own, moments, own) if coarser else (interval, seen, window)
+        study.remarks["The cube is brought to the station's longer step"].append(station.id)
+        step, centres, span = own, moments, station.timing.averaged or max(interval, window)
 
     def means(values: np.ndarray, middles: np.ndarray, length: int) -> np.ndarray:
         return window_means(values, middles, length, centres, span, study.rules.coverage)
@@ -99,14 +105,14 @@ def _pairs(study: Study, station: Station, here: xr.Dataset, window: int) -> lis
         modelled = {name: means(values, seen, interval) for name, values in modelled.items()}
     ghi = modelled.get("ghi", measured.get("ghi", np.full(len(centres), np.nan)))
     sampler = Sampler(station, centres, step, ghi, study.rules)
-    found = []
+    found, teachers = [], _teachers(here.attrs) or []
     for name, values in measured.items():
         kind = name.partition("_")[0]
         model = _model_of(kind, here.attrs)
         found.append(
             sampler.pairs(name, kind, sampler.take(values), {model: sampler.take(modelled[name])})
         )
-        if kind != "ghi" and _learnt_from(station, here.attrs):
+        if kind != "ghi" and is_among(station, teachers):
             study.trained.add((station.id, model))
     return found
 
@@ -116,7 +122,11 @@ def _counterparts(study: Study, station: Station, here: xr.Dataset) -> dict[str,
     found = {
         name: here[name].values for name in COMPONENTS if name in here and name in station.data
     }
-    planes = _fixed_planes(here, station.latitude)
+    planes = {
+        name: angles_at(plane, station.latitude)
+        for name, plane in planes_of(here).items()
+        if isinstance(plane, Fixed)
+    }
     for column in station.measured:
         if angles := orientation(column):
             name = next((name for name, other in planes.items() if _same(angles, other)), None)
@@ -126,21 +136,6 @@ def _counterparts(study: Study, station: Station, here: xr.Dataset) -> dict[str,
             else:
                 found[column] = here["gti"].sel(plane=name).values
     return found
-
-
-def _fixed_planes(cube: xr.Dataset, latitude: float) -> dict[str, tuple[float, float]]:
-    """The tilt and azimuth that the cube's fixed planes have at a latitude."""
-    listed = json.loads(cube.attrs.get("beamcube_settings", "{}")).get("planes", [])
-    specs = {plane["name"]: plane for plane in listed if "tilt" in plane}
-    rules: dict[Any, Any] = {"latitude": abs(latitude), "equator": 0.0 if latitude < 0 else 180.0}
-    planes: dict[str, Any] = {}
-    for name in cube["plane"].values if "gti" in cube else ():
-        with suppress(BeamcubeError):  # A plane may have any name.
-            plane = Fixed(**specs[name]) if name in specs else parse_planes(name)[0]
-            if isinstance(plane, Fixed) and not plane.grids:
-                tilt, azimuth = (rules.get(a, a) for a in (plane.tilt, plane.azimuth))
-                planes[name] = tilt, azimuth
-    return planes
 
 
 def _same(one: tuple[float, float], other: tuple[float, float]) -> bool:
@@ -157,10 +152,14 @@ def _model_of(variable: str, attrs: dict[str, Any]) -> str:
     return "+".join(filter(None, chain)) or "cube"
 
 
-def _learnt_from(station: Station, attrs: dict[str, Any]) -> bool:
-    """Known of the shipped models only: of a model file, a cube keeps just the identity."""
-    model = SEPARATION.get(_model_of("dni", attrs))
-    return model is not None and has_learnt_from(model, station)
+def _teachers(attrs: dict[str, Any]) -> list[Any] | None:
+    """Where the separation model was trained. None if it was, and the cube does not tell where."""
+    if "separation_trained_at" in attrs:
+        return json.loads(attrs["separation_trained_at"])
+    name, _, digest = attrs.get("separation_model", "").partition("@")
+    if name in SEPARATION:
+        return teachers_of(SEPARATION[name])
+    return None if digest else []
 
 
 def _setup(cube: xr.Dataset, method: str, box: int, window: int) -> dict[str, str]:

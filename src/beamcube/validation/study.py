@@ -1,7 +1,7 @@
 """What `validate` and `compare` find: pairs, their scores, and the ranking that follows."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -39,6 +39,8 @@ class Study:
     pairs: list[Pairs] = field(default_factory=list)
     trained: set[tuple[str, str]] = field(default_factory=set)
     """The stations and models where the model has learnt from the station."""
+    training_unknown: bool = False
+    """Whether a fitted model is scored that may have learnt from any of the stations."""
     distances: dict[str, float] = field(default_factory=dict)
     setup: dict[str, str] = field(default_factory=dict)
     """What was scored and how, in words."""
@@ -153,11 +155,15 @@ class Study:
             }
 
 
-def has_learnt_from(model: Model, station: Station) -> bool:
+def teachers_of(model: Model) -> list[tuple[float, float]]:
+    """The latitude and longitude of each station that a model was trained on."""
+    stations = getattr(model, "training", {}).get("stations", ())
+    return [(station["latitude"], station["longitude"]) for station in stations]
+
+
+def is_among(station: Station, places: Iterable[Sequence[float]]) -> bool:
     """By place, since ids differ between lists, and in any period: a site's sky is its own."""
-    teachers = getattr(model, "training", {}).get("stations", ())
     return any(
-        abs(teacher["latitude"] - station.latitude) < _SAME_PLACE
-        and abs(teacher["longitude"] - station.longitude) < _SAME_PLACE
-        for teacher in teachers
+        max(abs(latitude - station.latitude), abs(longitude - station.longitude)) < _SAME_PLACE
+        for latitude, longitude in places
     )
