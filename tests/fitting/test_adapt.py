@@ -62,6 +62,13 @@ def test_refusals(sky, truth):
         ((sky.isel(lat=[0, 0]), truth), "one site"),
         ((sky, truth[["dni"]]), "measurements of ghi"),
         ((sky, hourly), "coarser"),
+        ((bc.aggregate(sky, "day"), truth), "not numbers in W m-2"),
     ]:
         with pytest.raises(bc.BeamcubeError, match=message):
             bc.adapt(*arguments)
+
+
+def test_a_series_that_is_right_when_it_was_seen_stays_as_it_is(truth):
+    late = truth[["ghi", "dni"]].shift(freq="-11min").rename_axis("time").to_xarray()
+    sky = late.assign_coords(lat=40.0, lon=0.0, scan_delay=660.0)
+    np.testing.assert_allclose(bc.adapt(sky, truth)["ghi"], truth["ghi"], atol=0.5)

@@ -200,3 +200,8 @@ def test_the_command_prints_scores_and_writes_a_file_once(tmp_path, capsys):
     assert recorded == f"erbs_fitted@{document['digest']}"
     assert main([*command, "-o", str(output)]) == 1
     assert "exists" in capsys.readouterr().err
+
+
+def test_a_chain_of_neighbours_is_held_out_together(pair):
+    stations = [replace(pair[0], latitude=north) for north in (40, 40.08, 41, 40.04, 40.12)]
+    assert Folds.of(stations, pair[0].middles).sites.tolist() == [0, 0, 1, 0, 0]

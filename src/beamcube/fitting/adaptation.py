@@ -8,6 +8,7 @@ from beamcube.cube import lazy
 from beamcube.cube.conventions import stamps_of, timing_of
 from beamcube.cube.metadata import attributes
 from beamcube.cube.places import place_of
+from beamcube.cube.series import irradiances
 from beamcube.errors import BeamcubeError
 from beamcube.fitting.series import Series
 from beamcube.physics import rules
@@ -46,20 +47,20 @@ def adapt(sky: xr.Dataset, measured: pd.DataFrame) -> xr.Dataset:
     ghi, flag = over_cells(rules.admit, np.float32(site["ghi"].values), cos_zenith, False)
     dni = site["dni"].values
     timing = timing_of(site["ghi"])
-    middles = timing.middles(stamps_of(site["ghi"]))
+    delay = np.timedelta64(round(float(place_of(site["ghi"])["scan_delay"])), "s")
+    seen, step = timing.middles(stamps_of(site["ghi"])) + delay, station.timing.interval
+    if step > timing.interval:
+        raise BeamcubeError(
+            f"The measurements ({step} s) are coarser than the series ({timing.interval} s), "
+            "so their distributions differ anyway. Average the series to their step first."
+        )
 
     def corrected(
         name: str, values: np.ndarray, scale: np.ndarray, truth: np.ndarray
     ) -> np.ndarray:
-        step = station.timing.interval
-        means = window_means(truth, station.middles, step, middles, timing.interval, _COVERAGE)
+        means = window_means(truth, station.middles, step, seen, timing.interval, _COVERAGE)
         paired = np.isfinite(means + values) & (cos_zenith > _COS_PAIRED)
-        if step > timing.interval:
-            raise BeamcubeError(
-                f"The measurements ({step} s) are coarser than the series ({timing.interval} s), "
-                "so their distributions differ anyway. Average the series to their step first."
-            )
-        _check_campaign(name, middles[paired])
+        _check_campaign(name, seen[paired])
         relative = values / scale
         return scale * _mapped(relative, relative[paired], (means / scale)[paired])
 
@@ -94,6 +95,7 @@ def _one_site(sky: xr.Dataset) -> xr.Dataset:
         raise BeamcubeError(
             f"adapt corrects one site, not {dict(sky['ghi'].sizes)}. Select the station's pixel."
         )
+    irradiances(sky, ["ghi", "dni"])
     names = [name for name in ("ghi", "dni", "flag") if name in sky]
     return sky[names].squeeze([dim for dim in sky["ghi"].dims if dim != "time"]).compute()
 

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from beamcube.errors import BeamcubeError, BeamcubeWarning
 from beamcube.physics.model_files import mean_scores
 from beamcube.stations.station import Station
 from beamcube.validation.statistics import score
+from beamcube.validation.study import is_among
 
 FITTED = "fitted"
 _MOST_FOLDS, _FOLDS_OF_WEEKS = 10, 4
@@ -30,9 +32,9 @@ class Folds:
     @classmethod
     def of(cls, stations: Sequence[Station], times: np.ndarray) -> Self:
         """`times` are those of all usable data."""
-        places = np.array([(station.latitude, station.longitude) for station in stations])
-        together = (abs(places[:, None] - places) < 0.03).all(axis=2)
-        sites = np.unique(together.argmax(axis=1), return_inverse=True)[1]
+        places = [(station.latitude, station.longitude) for station in stations]
+        together = [[is_among(station, [place]) for place in places] for station in stations]
+        sites = connected_components(np.array(together))[1]
         return cls(stations, sites, np.unique(_week(times, stations[0])))
 
     @property
