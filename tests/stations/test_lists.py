@@ -38,6 +38,9 @@ def assert_sites(sites):
         SITES.replace("id,name,latitude,longitude,altitude", "ID,Site,Lat (°),LON,Elevation [m]"),
         SITES.replace("-12.125,-77.25", "12°7′30″S,77.25 W"),
         SITES.replace("longitude", "Longitude (°W)").replace("8.5", "-8.5").replace("-77", "77"),
+        SITES.replace("longitude", "Lon (°W)").replace("8.5", "8.5 E").replace("-77.25", "77.25 W"),
+        "id,name,lat,NS,lon,EW,alt (km)\n"
+        "007,Zürich,47.375,N,8.5,E,1.408\nNA,Lima,12.125,S,77.25,W,",
         SITES.replace("-77.25,", "282.75,-999"),
         SITES + "# old,Oslo,60,11,\n" + SITES,
     ],
@@ -51,6 +54,12 @@ def test_a_code_page_and_a_row_of_totals_are_announced(saved):
         assert_sites(read_sites(saved(SITES.encode("cp1252"))))
     with pytest.warns(BeamcubeWarning, match="totals"):
         assert_sites(read_sites(saved(SITES + "Total,,35.25,-68.75,1408\n")))
+
+
+@pytest.mark.parametrize("header", ["Longitude (E/W)", "Lon (west negative)", "Lon (+E -W)"])
+def test_a_header_that_merely_mentions_the_west_keeps_the_sign(saved, header):
+    with pytest.warns(BeamcubeWarning, match="west negative"):
+        assert_sites(read_sites(saved(SITES.replace("longitude", header))))
 
 
 def test_sites_come_from_workbooks_frames_and_mappings(saved, tmp_path):
@@ -68,6 +77,9 @@ def test_sites_come_from_workbooks_frames_and_mappings(saved, tmp_path):
         (SITES.replace("47.375", "147"), "line 2: latitude 147"),
         (SITES.replace("47.375", ""), "line 2: the latitude is missing"),
         (SITES.replace("47.375", "47 E"), "line 2: the latitude '47 E' is not a number"),
+        (SITES.replace("8.5", "1 05"), "the longitude '1 05' is not a number"),
+        (SITES.replace("8.5", "8.5 O"), "the longitude '8.5 O' is not a number"),
+        (SITES.replace("8.5", "8°75'"), "the longitude .* is not a number"),
         (SITES.replace("NA,", "007,"), "line 3: '007' is listed twice"),
         (SITES.replace("longitude", "x"), "needs a column 'longitude'"),
         (SITES.replace("Lima", "Lima, Peru").replace("25,\n", "25,5\n"), "line 3: there are more"),
@@ -94,6 +106,14 @@ def test_options_are_columns_and_absent_rows_are_missing(saved, columns):
     np.testing.assert_equal(station.data["ghi"].to_numpy(), [50, 60, 70, np.nan, 90])
     assert list(station.data) == ["ghi", "cams"]
     assert read_stations([station]) == [station]
+
+
+def test_an_interval_in_minutes_is_not_taken_for_seconds(saved):
+    saved(SERIES.replace("Pyr", "ghi"), "a1.txt")
+    (station,) = read_stations(saved(LIST.format("Interval (min)", "10")))
+    assert station.timing.interval == 600
+    with pytest.raises(BeamcubeError, match="'10m' is not a number"):
+        read_stations(saved(LIST.format("interval", "10m")))
 
 
 def test_a_fault_in_a_file_names_its_station(saved):

@@ -184,3 +184,10 @@ def test_sound_stations_keep_their_daytime(real, name):
     quality = check(real[name])
     assert quality.kept > 0.95
     assert quality.warnings == []
+
+
+def test_columns_that_are_not_measurements_are_passed_over(sound):
+    data = sound.data.assign(remark="cleaned")
+    assert not quality_control(data, latitude=40, longitude=-30, label="start").any(axis=None)
+    with pytest.raises(BeamcubeError, match="needs a DataFrame"):
+        quality_control(data["ghi"])

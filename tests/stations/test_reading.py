@@ -94,6 +94,15 @@ SAME = {
     "Wh": table(values=(CLEAN / 2).add_suffix(" [Wh/m²]")),
     "J/cm2": table(values=(CLEAN * 0.18).add_suffix(" (J/cm2)")),
     "kW in title": "Irradiance in kW/m2\n" + table(values=CLEAN / 1000),
+    "Wh/qm": table(values=(CLEAN / 2).add_suffix(" Wh/qm")),
+    "Wh saved twice": table(values=(CLEAN / 2).add_suffix(" (Wh/mÂ²)")),
+    "figures in title": "Total (Wh/m2),5300\nPeak: 1.1kW/m2\nSensitivity (uV/W/m2)\n" + table(),
+    "commented header": "# " + table({"d": NAIVE.date, "t": NAIVE.time}, sep=" ", na_rep="nan"),
+    "-9900": table(na_rep="-9900"),
+    "-99.9 in single precision": table(na_rep="-99.900002"),
+    "start and end": table({"T_START": NAIVE - pd.Timedelta("30min"), "T_END": NAIVE}),
+    "other clocks": table(values=CLEAN.assign(sunrise="05:30", sunset="21:55")),
+    "wind direction": table(values=CLEAN.assign(**{"Dir (°)": 200, "Diff (%)": 2})),
     "look-alikes": table(values=CLEAN.assign(ghi_std=1, ghi_flag=0, direct_horizontal=3)),
 }
 
@@ -171,6 +180,59 @@ def test_header_and_title_tell_what_they_can(read):
     assert told == [-33.9, None, 520, "start"]
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Longitude: 105 10 W",
+        "Latitude;33.9;S",
+        "Latitude: 33.9 (S)",
+        "Latitude: 33.9 degree S",
+        "West longitude: 70.6",
+        "Latitude: 50:48",
+        "Elevation: 520 ft",
+    ],
+)
+def test_a_position_in_the_title_is_not_read_by_halves(read, line):
+    told = read(f"{line}\n{table()}").attrs
+    assert [told[key] for key in ("latitude", "longitude", "altitude")] == [None] * 3
+
+
+@pytest.mark.parametrize(
+    ("title", "header"),
+    [
+        ("", "Time (UTC/GMT +1)"),
+        ("", "Time (UTC+1/+2)"),
+        ("", "Time (UTC+1 with DST)"),
+        ("", "Time (GMT+5.30)"),
+        ("", "time_utc_1"),
+        ("Time zone: UTC+1 (UTC+2 in summer)", "time"),
+        ("Time zone: (UTC+01:00) Amsterdam, Berlin", "time"),
+        ("Time zone (UTC): +1", "time"),
+    ],
+)
+def test_a_time_zone_is_not_read_by_halves(read, title, header):
+    with pytest.raises(BeamcubeError, match="timezone"):
+        read(f"{title}\n{table().replace('time', header)}", timezone=None)
+
+
+def test_a_plain_time_zone_in_the_title_counts(read):
+    data = read("Time zone: UTC-03:00, no DST\n" + table(), timezone=None)
+    assert data.index[0] == pd.Timestamp("2024-06-12 03:30Z")
+
+
+@pytest.mark.parametrize(("year", "hour"), [(1999, 11), (2000, 12)])
+def test_dwd_kept_central_european_time_until_2000(read, year, hour):
+    data = read(f"MESS_DATUM;GS_10\n{year}06011200;30\n{year}06011210;30\n", timezone=None)
+    assert data.at[pd.Timestamp(year, 6, 1, hour, tz="UTC"), "ghi"] == pytest.approx(500)
+
+
+def test_a_beam_on_the_horizontal_is_noticed(read):
+    sky = pd.DataFrame({"Global": 900 * WAVE, "Direct": 800 * WAVE, "Diffuse": 100 * WAVE})
+    with pytest.warns(BeamcubeWarning, match="beam on the horizontal"):
+        read(table(values=sky))
+    read(table(values=sky.assign(Direct=800 * (WAVE > 0))))
+
+
 def test_hours_from_1_to_24_end_their_interval(read):
     data = read(
         "date,hour,ghi\n" + "".join(f"2024-06-12,{h},9\n" for h in range(1, 25)), label=None
@@ -182,7 +244,7 @@ def test_hours_from_1_to_24_end_their_interval(read):
 def test_planes_and_estimates_are_kept_and_other_columns_on_request(read):
     text = table(values=CLEAN.assign(GTI_30_180=1, sat_ghi=2, cams=3, wind=4))
     assert list(read(text)) == ["ghi", "dni", "gti_30_180", "sat_ghi"]
-    chosen = read(text, columns={"dni": None, "model": "CAMS"})
+    chosen = read(text, columns={"DNI": None, "model": "CAMS"})
     assert chosen.iloc[0].to_dict() == {"ghi": 0, "model": 3, "gti_30_180": 1, "sat_ghi": 2}
 
 
@@ -228,6 +290,16 @@ REFUSED = [
     (table({"time": pd.date_range("2024-01-01", periods=96)}), "every 24 hours"),
     (table({"time": MINUTES[:48].append(NAIVE[48:])}), "the step is"),
     (table({"from": NAIVE, "to": NAIVE}), "could each be the time"),
+    (table({"Date": NAIVE.date, "Local": NAIVE.time, "UTC": NAIVE.time}), "could each be the time"),
+    (table({"d": NAIVE.date, "t": NAIVE.strftime("%H:%M-%H:59")}), "14:00-14:59' is not a time"),
+    (stamped("%Y-%m-%d %H.%M").replace(".30,", ".50,"), "decimal hours"),
+    (table().replace("1100.5", "11 5"), "line 25: '11 5' in column"),
+    (table({"d": NAIVE.date, "t": NAIVE.time}, sep=" "), "line 22: a cell is absent"),
+    (table() + table(values=CLEAN[["dni", "ghi"]]), "line 98: the columns change"),
+    (below_header(",Wh,Wh"), "units of 'ghi Wh'"),
+    (below_header(",W/m2,mV"), "units of 'dni mV'"),
+    (below_header(",J/cm2/h,W/m2"), "units of 'ghi J/cm2/h'"),
+    (",Wh/m2,W/m2\n" + table(), "its title names the units"),
 ]
 
 
@@ -248,6 +320,9 @@ def test_a_bad_file_is_refused_with_its_cause(read, content, cause):
         ("decimal", ";"),
         ("date_order", "dym"),
         ("interval", 0),
+        ("timezone", -420),
+        ("missing", "-1"),
+        ("columns", {"ghi": 1}),
     ],
 )
 def test_a_bad_option_is_refused_by_name(read, option, value):
@@ -270,6 +345,8 @@ def test_assumptions_and_losses_are_announced(read):
         assert_clean(read(table() + "Total,1,2\n"))
     with pytest.warns(BeamcubeWarning, match="says it is in UTC"):
         read(table().replace("time", "time (UTC)"), timezone="UTC+2")
+    with pytest.warns(BeamcubeWarning, match="mark the start"):
+        read(table().replace("time", "Period start"))
     with pytest.warns(BeamcubeWarning, match="differing values"):
         data = read(table() + "2024-06-12 12:00,7,898.5\n")
     np.testing.assert_equal(data.loc["2024-06-12 12:00Z"].to_numpy(), [np.nan, 898.5])

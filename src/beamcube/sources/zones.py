@@ -17,7 +17,7 @@ def zone(name: str | float | tzinfo) -> tzinfo:
         return UTC
     if offset := re.fullmatch(r"(?:utc|gmt)?([+-]?)(\d\d?(?:[.,]\d+)?)(?::?([0-5]\d))?", text):
         hours = float(offset[2].replace(",", ".")) + int(offset[3] or 0) / 60
-        if hours <= 14:
+        if hours <= 14 and hours % 0.25 == 0:  # Not 5.30 for 5:30, nor -420 for minutes.
             return timezone(timedelta(hours=-hours if offset[1] == "-" else hours))
     if text in _zones():
         return ZoneInfo(_zones()[text])

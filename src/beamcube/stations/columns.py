@@ -1,7 +1,7 @@
 """Which column holds which irradiance, and in what unit."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from beamcube.errors import BeamcubeError
 from beamcube.stations.options import Options, doubt
@@ -34,13 +34,49 @@ _PLANE = re.compile(r"gti[_ ](\d+(?:\.\d+)?)[_ ](\d+(?:\.\d+)?)(?: *[\[(].*)?")
 
 _UNIT = re.compile(
     r"(?<![a-z])(?P<prefix>[km]?)(?P<kind>w(?:att)?s?[ .·*-]?hr?|w(?:atts?)?|j(?:oules?)?)"
-    r"[ ./·*_]*(?:per[ _])?(?P<area>c?m)(?:\^|\*\*|\W)?[({]?-?[2\ufffd][)}]?(?!\d)"
+    r"[ ./·*_]*(?:per[ _])?(?P<centi>c?)"
+    # The "a" is what a UTF-8 "²" drags along when it is saved again as Windows-1252.
+    r"(?:m(?:eters?|etres?|a)?(?:\^|\*\*|\W)?[({]?-?[2?\ufffd][)}]?(?!\d|/[a-z])|(?:q|sq\.? ?)m\b)"
+)
+_OTHER_UNIT = re.compile(
+    r"(?<![a-z])(?:[km]?wh|[km][wj]|joules?|ly|langleys?|btu|[mμu]v|k?lux)(?![a-z])"
+    r"|(?<![a-z])(?:j|cal)[/)\]]|/ft|2/[a-z]"
+    r"|(?<!\d)(?<!\d )(?:[%°]|\bdeg)"  # But "30°" is a tilt.
 )
 
 
-def unit_in(text: str) -> str | None:
-    match = _UNIT.search(plain(text))
-    return match[0] if match else None
+def measured(names: Iterable[object]) -> list[str]:
+    """The columns that come from instruments, as opposed to estimates such as `sat_ghi`."""
+    return [name for name in map(str, names) if name in COMPONENTS or name.startswith("gti_")]
+
+
+def unit_of(source: str, name: str, note: str) -> str | None:
+    """The unit in a column's header and unit rows. One that is not understood is refused."""
+    text = plain(note)
+    if match := _UNIT.search(text):
+        return match[0]
+    if meaning(name) and _OTHER_UNIT.search(text):
+        raise BeamcubeError(
+            f"{source}: the units of {note.strip()!r} are not understood as irradiance. Set "
+            f"`units`, such as 'Wh/m2', or leave the column out with columns={{{name!r}: None}}."
+        )
+    return None
+
+
+def unit_of_title(source: str, title: str) -> str | None:
+    """The unit that a title gives for the table, as opposed to that of a figure which it quotes."""
+    units = {}
+    for line in map(plain, title.replace("\t", ";").splitlines()):
+        for match in _UNIT.finditer(line):
+            before, after = line[: match.start()], line[match.end() :]
+            figure = re.match(r'[)\]" ]*[:=,;] *(?!(?:19|20)\d\d\b)[\d.]+ *(?:[,;]|$)', after)
+            if not (figure or re.search(r"(?:\d ?|v[/(]+)$", before)):
+                units[to_watts(match[0])] = match[0]
+    if len(units) > 1:
+        raise BeamcubeError(
+            f"{source}: its title names the units {list(units.values())}. Choose with `units`."
+        )
+    return next(iter(units.values()), None)
 
 
 def to_watts(unit: str) -> tuple[float, bool]:
@@ -54,7 +90,7 @@ def to_watts(unit: str) -> tuple[float, bool]:
     joules, hours = match["kind"].startswith("j"), "h" in match["kind"]
     # Letter case cannot be trusted, but nobody logs millijoules or megawatts per square metre.
     prefix = {"": 1, "k": 1e3, "m": 1e6 if joules or hours else 1e-3}[match["prefix"]]
-    return prefix * (3600 if hours else 1) * (1e4 if match["area"] == "cm" else 1), joules or hours
+    return prefix * (3600 if hours else 1) * (1e4 if match["centi"] else 1), joules or hours
 
 
 def meaning(header: str) -> tuple[str, bool] | None:
@@ -62,6 +98,8 @@ def meaning(header: str) -> tuple[str, bool] | None:
     text = _UNIT.sub(" ", plain(header)).strip(" _#")
     if plane := _PLANE.fullmatch(text):
         return f"gti_{float(plane[1]):g}_{float(plane[2]):g}", True
+    if re.search(r"[\[(][%°][\])]", text):  # "Dir (°)" is the wind's.
+        return None
     core = [word for word in words(text) if not _FILLER.fullmatch(word)]
     if name := _MEANING.get("".join(core)):
         return name, True

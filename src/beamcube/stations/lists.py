@@ -40,9 +40,14 @@ _KEYS = _OWN_NAMES | {word: key for key, text in _SYNONYMS.items() for word in t
 _UNIT_WORDS = {"deg", "degree", "degrees", "decimal", "dd", "m", "masl", "ft", "feet", "n", "e"}
 _NUMERIC = (*POSITION, "interval", "missing")
 _HEMISPHERES = {"latitude": "ns", "longitude": "ew"}
+_SCALES = {
+    "altitude": {"ft": 0.3048, "feet": 0.3048, "km": 1000},
+    "interval": {"min": 60, "minutes": 60, "h": 3600, "hours": 3600},
+}
+_SIXTIETHS = r"([0-5]?\d(?:\.\d*)?)"
 _ANGLE = re.compile(
-    r"([nsew]?) ?([+-]?)([\d.]+) ?(?:[°o] ?(?:([\d.]+) ?['′’] ?(?:([\d.]+) ?(?:\"|′′|''|”))?)?)?"
-    r" ?([nsew]?)"
+    r"([nsew]?) ?([+-]?)([\d.]+) ?(?:(?:°|o(?= ?\d)) ?"
+    rf"(?:{_SIXTIETHS} ?['′’] ?(?:{_SIXTIETHS} ?(?:\"|′′|''|”))?)?)? ?([nsew]?)"
 )
 
 
@@ -123,6 +128,7 @@ def _rows(listing: Listing, kind: str, required: tuple[str, ...]) -> list[Row]:
     else:
         source, place, table = str(listing), "line", _read(listing)
     positions = _positions(source, list(map(str, table.columns)), required)
+    table = _with_hemispheres(table, positions)
     rows: dict[str, Row] = {}
     cells = [
         (line, {key: values[i] for key, i in positions.items() if _filled(values[i])})
@@ -136,7 +142,7 @@ def _rows(listing: Listing, kind: str, required: tuple[str, ...]) -> list[Row]:
                 raise BeamcubeError(f"{where}: the {key} is missing. Fill it in.")
         for key in set(_NUMERIC) & row.keys():
             header = str(table.columns[positions[key]])
-            row[key] = _number(where, key, row[key], decimal) * _scale(key, header)
+            row[key] = _number(where, key, header, row[key], decimal)
         row = {key: value for key, value in row.items() if _known(key, value)}
         check_position(where, row)
         stem = Path(str(row.get("file", ""))).name.partition(".")[0]
@@ -191,6 +197,19 @@ def _positions(source: str, headers: list[str], required: tuple[str, ...]) -> di
     return positions
 
 
+def _with_hemispheres(table: pd.DataFrame, positions: dict[str, int]) -> pd.DataFrame:
+    """Join each angle with the letter of its hemisphere, where the next column holds those."""
+    table = table.astype(object)
+    for key, sides in _HEMISPHERES.items():
+        i = positions.get(key, table.shape[1]) + 1
+        if i < table.shape[1] and i not in positions.values():
+            letters = [plain(cell) if _filled(cell) else "" for cell in table.iloc[:, i]]
+            if set(letters) <= {"", *sides}:
+                pairs = zip(table.iloc[:, i - 1], letters, strict=True)
+                table.iloc[:, i - 1] = [f"{a} {s}" if s and _filled(a) else a for a, s in pairs]
+    return table
+
+
 def _filled(cell: object) -> bool:
     return cell != "" if isinstance(cell, str) else pd.isna(cell) is not True
 
@@ -206,29 +225,38 @@ def _is_entry(row: Row) -> bool:
     )
 
 
-def _number(where: str, key: str, cell: object, decimal: str | None) -> float:
-    text = plain(cell)
+def _number(where: str, key: str, header: str, cell: object, decimal: str | None) -> float:
+    """Headers such as "Longitude (°W)" and "Elevation (ft)" change what the numbers mean."""
+    text = plain(str(cell).replace("º", "°"))
     if key in _HEMISPHERES and (angle := _ANGLE.fullmatch(text.replace(",", "."))):
         before, sign, *parts, after = angle.groups()
         side = before + after
         if side in ("", *_HEMISPHERES[key]) and not (side and sign == "-"):
             degrees = pd.to_numeric([part or "0" for part in parts], errors="coerce")
-            return float(degrees @ [1, 1 / 60, 1 / 3600]) * (
-                -1 if sign == "-" or side in ("s", "w") else 1
-            )
+            size = float(degrees @ [1, 1 / 60, 1 / 3600])
+            if side:
+                return -size if side in "sw" else size
+            return (-size if sign == "-" else size) * _direction(key, header)
+    if key == "altitude":
+        text = text.removesuffix("m")
     mark = decimal if isinstance(cell, str) and re.fullmatch(r"\d+[.,]\d{3}", text) else None
-    values, garbled = numbers(pd.Series([text.removesuffix("m")]), mark)
+    values, garbled = numbers(pd.Series([text]), mark)
     if garbled[0] or (key != "altitude" and pd.isna(values[0])):
         raise BeamcubeError(f"{where}: the {key} {cell!r} is not a number. Write it like -12.5.")
-    return float(values[0])
+    scale = next((s for unit, s in _SCALES.get(key, {}).items() if unit in words(header)), 1)
+    return float(values[0]) * scale * _direction(key, header)
 
 
-def _scale(key: str, header: str) -> float:
-    """Headers such as "Longitude (°W)" and "Elevation (ft)" change what the numbers mean."""
-    said = set(words(header))
-    if key == "altitude":
-        return 0.3048 if said & {"ft", "feet"} else 1
-    return -1 if key in _HEMISPHERES and said & {"s", "w", "south", "west"} else 1
+def _direction(key: str, header: str) -> int:
+    """-1 where a header counts towards the south or the west."""
+    said = set(words(header)[1:]) - {"deg", "degree", "degrees", "decimal", "positive"}
+    opposite = said & {"s", "w", "south", "west"}
+    if key not in _HEMISPHERES or not opposite:
+        return 1
+    if said == opposite and "-" not in plain(header):
+        return -1
+    doubt(f"The column {header!r} is read with south and west negative.")
+    return 1
 
 
 def _known(key: str, value: Any) -> bool:

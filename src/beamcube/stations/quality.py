@@ -14,7 +14,7 @@ import pandas as pd
 from beamcube.errors import BeamcubeError
 from beamcube.physics import sun
 from beamcube.stations.clock import check_clock
-from beamcube.stations.columns import COMPONENTS
+from beamcube.stations.columns import COMPONENTS, measured
 from beamcube.stations.options import doubt
 from beamcube.stations.reading import usual_step
 from beamcube.stations.station import Station
@@ -104,11 +104,13 @@ def quality_control(
     The arguments default to `data.attrs`, and failing that `label` is "center". Naive times are
     UTC. A clock or a position that does not fit the daylight gives a `BeamcubeWarning`.
     """
+    if not (isinstance(data, pd.DataFrame) and measured(data)):
+        raise BeamcubeError("Quality control needs a DataFrame with ghi, dni, dhi or gti_ columns.")
     index = data.index
     if not (isinstance(index, pd.DatetimeIndex) and len(index) and index.is_unique):
         raise BeamcubeError("Quality control needs rows on an index of unique times.")
     given = {"latitude": latitude, "longitude": longitude, "label": label}
-    ordered = data.set_axis(index.tz_convert(None) if index.tz else index)
+    ordered = data[measured(data)].set_axis(index.tz_convert(None) if index.tz else index)
     times, ordered = ordered.index, ordered.sort_index()
     interval = data.attrs.get("interval")
     if not interval or (
@@ -162,8 +164,8 @@ def check(station: Station) -> Quality:
     )
 
 
-def _tests(measured: list[str]) -> Iterator[_Test]:
-    present = tuple(name for name in COMPONENTS if name in measured)
+def _tests(names: list[str]) -> Iterator[_Test]:
+    present = tuple(name for name in COMPONENTS if name in names)
     for kind, wording, limits in (
         ("possible", "physically possible", _POSSIBLE),
         ("rare", "extremely rare", _RARE),
@@ -180,7 +182,7 @@ def _tests(measured: list[str]) -> Iterator[_Test]:
         yield _Test("extraterrestrial", description, ("ghi",), _extraterrestrial)
     if "ghi" in present and present[1:]:
         yield _Test("tracker", "Tracker stopped: a bright sky but no beam", present[1:], _tracker)
-    for name in measured:
+    for name in names:
         title = name.upper() if name in COMPONENTS else name
         if name != "dni":  # No beam is nothing unusual; the tracker test covers a dead one.
             description = f"{title} sensor dead: no signal in daylight"

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import tzinfo
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import pandas as pd
 from beamcube.errors import BeamcubeError
 from beamcube.physics.timing import Timing
 from beamcube.sources.zones import zone
-from beamcube.stations.columns import to_watts
+from beamcube.stations.columns import measured, to_watts
 from beamcube.stations.files import MAX_ROWS, find, unpacked
 from beamcube.stations.networks import network_of, read_network
 from beamcube.stations.options import POSITION, Options, Recording, check_position, doubt
@@ -24,7 +25,8 @@ from beamcube.stations.stamps import OpenDateOrderError
 Columns = Mapping[str, str | None] | Iterable[str] | str | None
 
 _MISSING = [-99, -99.9, -99.99, -999, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -9999.99]
-_MISSING += [-99999, -99999.9, -999999, 6999, 7999, 9999, 9999.9, 99999, np.inf, -np.inf]
+_MISSING += [-99999, -99999.9, -999999, 6999, 7999, 9999, 9999.9, 9999.99, 99999, 999999, np.inf]
+_LOWEST = -500  # W m-2. No offset of a sensor comes near it, so anything less is a code too.
 _LABEL_MATTERS = 120  # Seconds; half of a shorter step moves the sun by under a quarter degree.
 _LONGEST_STEP = 6 * 3600
 
@@ -88,12 +90,22 @@ def read_station(
 
 def column_map(columns: Columns) -> dict[str, str | None]:
     """A mapping from a mapping, from names to keep, or from text like "ghi=Pyr 1; dni=NIP"."""
-    if isinstance(columns, Mapping):
-        return dict(columns)
     if isinstance(columns, str):
         columns = re.split(r";|,(?=[^,;=]*=)", columns)
-    pairs = ([part.strip() for part in entry.split("=", 1)] for entry in columns or ())
-    return {pair[0]: pair[-1] or None for pair in pairs if pair[0]}
+    try:
+        if not isinstance(columns, Mapping):
+            pairs = ([part.strip() for part in entry.split("=", 1)] for entry in columns or ())
+            columns = {pair[0]: pair[-1] for pair in pairs if pair[0]}
+        return {_own_name(n): None if h is None else h.strip() or None for n, h in columns.items()}
+    except (TypeError, AttributeError):
+        raise BeamcubeError(
+            f"`columns` is {columns!r}. Write it like {{'ghi': 'Pyr 1', 'time': 'Day + Clock'}}."
+        ) from None
+
+
+def _own_name(name: str) -> str:
+    lower = name.lower()
+    return lower if lower == "time" or measured([lower]) else name
 
 
 def read_files(source: str, paths: list[Path], options: Options) -> pd.DataFrame:
@@ -124,6 +136,8 @@ def _check(options: Options) -> None:
     to_watts(options.units or "W/m2")
     if options.timezone is not None:
         zone(options.timezone)
+    if not isinstance(options.missing, Real | None):
+        raise BeamcubeError(f"`missing` is one number, such as -1, not {options.missing!r}.")
     if options.decimal not in (None, ".", ","):
         raise BeamcubeError(f"`decimal` is '.' or ',', not {options.decimal!r}.")
     if options.interval is not None and options.interval not in range(1, _LONGEST_STEP + 1):
@@ -182,7 +196,10 @@ def _in_watts(source: str, recording: Recording, options: Options) -> pd.DataFra
         factor, per_interval = to_watts(unit or "W/m2")
         if per_interval:
             factor /= options.interval or usual_step(source, values.index.unique().sort_values())
-        converted[name] = np.where(np.isin(column, codes), np.nan, column * factor)
+        watts = column.to_numpy() * factor
+        with np.errstate(over="ignore"):  # Loggers save -99.9 in single precision.
+            coded = np.isin(column.to_numpy(np.float32), np.array(codes, np.float32))
+        converted[name] = np.where(coded | (watts < _LOWEST), np.nan, watts)
     data = pd.DataFrame(converted, values.index, copy=False)
     if "ghi" in data and not options.units:
         peak = data["ghi"].quantile(0.99)

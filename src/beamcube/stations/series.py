@@ -31,17 +31,22 @@ _TIME_WORDS = {
 _ROLES = {word: role for role, synonyms in _TIME_WORDS.items() for word in synonyms.split()}
 # By the number of columns: a stamp; date and clock; year, day of year and clock; year to second.
 _JOINTS = {1: [""], 2: ["", " "], 3: ["", " day ", " "], 4: ["", "-", "-", " ", ":", ":"]}
-# A signed decimal number after a name. Hemisphere letters, minutes and commas are not attempted.
+# A signed decimal number after a name. Anything that may change its meaning, such as minutes, a
+# decimal comma or a letter for south or west, leaves the position to the user.
 _NUMBER = (
-    r" *(?:\((?:deg\w*|m|°)\))? *[:=,;\t] *([+-]?\d+(?:\.\d+)?)"
-    r"(?![\d.]|,\d| *(?:°|deg\w*)? *(?:[sw]|south|west)\b| *° *\d)"
+    r" *(?:\((?:deg\w*|m|°)\))? *[:=,;\t] *([+-]?\d+(?:\.\d+)?)(?!,\d) *(?:°|deg\w*\b)? *"
+    r"(?=(?:[nem]|north|east|met[er]{2}s?)\b|lat|lon|alt|elev|time|$"
+    r"|[*,;\t)\n](?! *(?:[sw]|south|west|ft|feet)\b))"
 )
 _TITLE_FACTS = {
-    "latitude": re.compile(rf"\blatitude{_NUMBER}"),
-    "longitude": re.compile(rf"\blongitude{_NUMBER}"),
-    "altitude": re.compile(rf"\b(?:altitude|elevation){_NUMBER}(?!\s*f)"),
+    "latitude": re.compile(rf"(?<!south )\blatitude{_NUMBER}"),
+    "longitude": re.compile(rf"(?<!west )\blongitude{_NUMBER}"),
+    "altitude": re.compile(rf"(?<!sun )(?<!solar )\b(?:altitude|elevation){_NUMBER}"),
 }
 _UTC = r"(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?[+-] ?\d[\d:.]*)?"
+_START = r"start|begin"
+_OTHER_OFFSET = re.compile(r"[+-] ?\d|\|_\d|plus|minus|summer")
+_SAVING = re.compile(r"(?<!no )(?<!without )\b(?:dst\b|daylight sav|summer ?time|sommerzeit)")
 
 
 def _midc_choices() -> set[str]:
@@ -60,6 +65,16 @@ class Convention:
     timezone: str | None = None
     units: str | None = None
     preferred: Callable[[], Collection[str]] = tuple
+    earlier_timezone: tuple[str, str] | None = None
+    """The day on which `timezone` came into force, and the zone before it."""
+
+    def timezone_of(self, local: np.ndarray) -> str | None:
+        """None for stamps on both sides of a change."""
+        if self.earlier_timezone:
+            day, zone_before = self.earlier_timezone
+            if local.min() < np.datetime64(day):
+                return zone_before if local.max() <= np.datetime64(day) else None
+        return self.timezone
 
 
 def _having(*names: str) -> str:
@@ -69,7 +84,13 @@ def _having(*names: str) -> str:
 _CONVENTIONS = (
     Convention(r"^/\* data description", "start", "UTC"),  # PANGAEA
     Convention(r"^\W*toa5", "end"),
-    Convention(_having("mess.?datum", "[gd]s.?10"), "end", "UTC", "J/cm2"),  # DWD
+    Convention(  # DWD
+        _having("mess.?datum", "[gd]s.?10"),
+        "end",
+        "UTC",
+        "J/cm2",
+        earlier_timezone=("2000-01-01", "UTC+1"),
+    ),
     Convention(_having("[gd]s.?10"), units="J/cm2"),  # DWD's columns under other stamps
     Convention(
         _having(r"doy|date \(mm/dd/yyyy\)", "|".join(_US_CLOCKS)), "end", preferred=_midc_choices
@@ -103,18 +124,24 @@ def read_series(text: Text, options: Options) -> Recording:
         raise table.error(values.index[impossible][0], f"{cause}. Mend it, or set `date_order`.")
     times = local - fields["offset"].astype("m8[m]")
     if (naive := ~fields["zoned"]).any():
-        told = _zone_in(about_time, table.title) or convention.timezone
+        told = _zone_in(about_time, table.title) or convention.timezone_of(local)
         times[naive] = stamps.to_utc(text.name, local[naive], clock(text.name, told, options))
 
     title = table.title.casefold().replace('"', "")
     facts: dict[str, object] = {
         key: float(found[1]) for key, form in _TITLE_FACTS.items() if (found := form.search(title))
     }
-    facts["label"] = convention.label or _label_in(about_time, fields)
-    usual = convention.units or _sole_unit(table.title)
-    units = {name: columns.unit_in(notes[i]) or usual for name, i in chosen.items()}
-    told_units = {name: unit for name, unit in units.items() if unit}
-    return Recording(values.set_axis(pd.DatetimeIndex(times)), told_units, facts, order)
+    said = _label_in(about_time, fields)
+    if said and options.label not in (None, said):
+        doubt(
+            f"{text.name} says its stamps mark the {said} of their interval, "
+            f"but is read with {options.label!r} as `label` asks."
+        )
+    facts["label"] = convention.label or said
+    units = {} if options.units else _units(table, notes, chosen, convention)
+    if "dni" in chosen:
+        _check_beam(text.name, table.names[chosen["dni"]], values)
+    return Recording(values.set_axis(pd.DatetimeIndex(times)), units, facts, order)
 
 
 def clock(source: str, told: str | None, options: Options) -> tzinfo:
@@ -168,20 +195,26 @@ def _time_layout(
         if (roles[i] in ("date", "clock") or not re.fullmatch(r"[\d.,]*", cell))
         and stamps.parse(np.array([cell or "-"]))["valid"][0]
     ]
+    timed = [i for i in dates if re.search(r"\d:\d|\d{10}|^\d{5}[.,]\d", cells[i])]
+    edge = r"\bend|_end" if options.label == "end" and timed else _START
+    date = _only(table, notes, timed or dates, _UTC, edge) if dates else None
+    if date is not None and timed and not _all_midnight(table, date):
+        return [date]
     clocks = [i for i, cell in cells.items() if i not in dates and re.match(r"\d\d?:\d\d", cell)]
     # A clock without a colon is known by its name alone, and "Process time" is not one.
     named = [i for i in cells if i not in dates and roles[i] == "clock"]
     clocks = clocks or [i for i in named if all(map(_role, words(table.names[i])))]
-    time: list[int | str] = [" ", _only(table, notes, clocks)] if clocks else []
-    if "hour" in first and first["hour"] not in dates and not clocks:
+    time: list[int | str] = []
+    if clocks:
+        # A clock in UTC beside a local one may belong to another day than the date's.
+        in_utc = date is not None and re.search(_UTC, plain(notes[date]))
+        time = [" ", _only(table, notes, clocks, *([_UTC] if in_utc else []), _START)]
+    elif "hour" in first and first["hour"] not in dates:
         time = [" ", first["hour"]]
         for role in ("minute", "second"):
             time += [":", first[role]] if role in first else []
-    if dates:
-        timed = [i for i in dates if re.search(r"\d:\d|\d{10}|^\d{5}[.,]\d", cells[i])]
-        date = _only(table, notes, timed or dates)
-        complete = timed and not all(_at_midnight(r[date]) for r in table.rows if len(r) > date)
-        return [date] if complete else [date, *time]
+    if date is not None:
+        return [date, *time]
     if {"year", "month", "day"} <= first.keys():
         return [first["year"], "-", first["month"], "-", first["day"], *time]
     if {"year", "ordinal"} <= first.keys():
@@ -192,20 +225,23 @@ def _time_layout(
     )
 
 
-def _at_midnight(cell: str) -> bool:
-    return not cell[:1].isdigit() or bool(re.search(r"[ T]00?:00(:00)?$", cell))
+def _all_midnight(table: Table, column: int) -> bool:
+    cells = (row[column] for row in table.rows if len(row) > column)
+    return all(
+        re.search(r"[ T]00?:00(:00)?$", cell) for cell in cells if re.search(r"\d:\d|^\d", cell)
+    )
 
 
-def _only(table: Table, notes: list[str], rivals: list[int]) -> int:
-    """Of several columns of times, the one in UTC, or the start of a start and an end."""
-    for pattern in ("", _UTC, r"start|begin"):
+def _only(table: Table, notes: list[str], rivals: list[int], *preferences: str) -> int:
+    """Of several columns of times, the one that a pattern in `preferences` singles out."""
+    for pattern in ("", *preferences):
         found = [i for i in rivals if re.search(pattern, plain(notes[i]))]
         if len(found) == 1:
             return found[0]
     names = [table.names[i] for i in rivals]
     raise BeamcubeError(
-        f"{table.text.name}: {names} could each be the time. "
-        f"Choose, as in columns={{'time': {names[0]!r}}}."
+        f"{table.text.name}: {names} could each be the time. Choose, as in "
+        f"columns={{'time': {names[0]!r}}}, or 'Day + Clock' for a date and a time of day."
     )
 
 
@@ -216,7 +252,8 @@ def _read_rows(
     sample = [row[i] for row in table.rows[skip:] for i in chosen.values() if i < len(row)]
     certain = options.decimal or decimal_mark(sample, guess=False)
     decimal = certain or decimal_mark(sample) or "."
-    numeric = set(range(len(table.names))) - set(layout)
+    positions = [part for part in layout if isinstance(part, int)]
+    numeric = set(range(len(table.names))) - set(positions)
     if decimal == table.separator:  # pandas cannot be told so, and would take 1.234 as it stands.
         numeric -= set(chosen.values())
     fields, frames = [], []
@@ -225,6 +262,7 @@ def _read_rows(
         texts = np.asarray(reduce(np.strings.add, parts))
         parsed = stamps.parse(texts)
         timed = parsed["valid"]
+        _check_alignment(table, chunk, timed, [*positions, *chosen.values()])
         values = pd.DataFrame(index=chunk.index)
         for name, i in chosen.items():
             values[name], garbled = numbers(chunk[i], certain)
@@ -244,7 +282,23 @@ def _read_rows(
         raise BeamcubeError(f"{table.text.name} has no row with a stamp like 2024-06-01 12:00.")
     if not certain:
         _check_thousands(table, values)
-    return stamps.settle_bare_clocks(np.concatenate(fields)), values
+    return stamps.settle_clocks(table.text.name, np.concatenate(fields)), values
+
+
+def _check_alignment(table: Table, chunk: pd.DataFrame, timed: np.ndarray, used: list[int]) -> None:
+    """Refuse rows whose cells may stand under other names than their own."""
+    if table.separator == " ":
+        for line in chunk.index[timed & chunk.iloc[:, -1].isna()][:1]:
+            cause = "a cell is absent, and blanks do not show which"
+            raise table.error(line, f"{cause}. Write -999 for a missing value.")
+    names = [plain(name) for name in table.names]
+    for line, *row in chunk[~timed].dropna(how="all").astype(object).fillna("").itertuples():
+        cells = [plain(cell) for cell in row]
+        is_header = cells[used[0]] == names[used[0]] and any(
+            cell in names or columns.meaning(cell) for cell in set(cells) - {"", cells[used[0]]}
+        )
+        if is_header and any(cells[i] != names[i] for i in used):
+            raise table.error(line, "the columns change. Split the file here, and give a glob.")
 
 
 def _texts(cells: pd.Series) -> np.ndarray:
@@ -266,19 +320,55 @@ def _check_thousands(table: Table, values: pd.DataFrame) -> None:
             )
 
 
+def _check_beam(source: str, header: str, values: pd.DataFrame) -> None:
+    """A column named just "Direct" may be on the horizontal, and then adds up with the diffuse."""
+    if re.search("norm|[db]ni|bn", plain(header)) or not {"ghi", "dhi"} <= set(values):
+        return
+    ghi, dni, dhi = (values[name].to_numpy() for name in columns.COMPONENTS)
+    sunny = (dhi > 0) & (dni > dhi) & (ghi > 0.1 * np.fmax.reduce(ghi))
+    ghi, total = ghi[sunny], (dni + dhi)[sunny]
+    # With the sun overhead the normal beam adds up too, so the rows must span much of a day.
+    if len(ghi) >= 10 and np.ptp(ghi) > ghi.min() and np.mean(abs(total / ghi - 1) < 0.03) > 0.9:
+        doubt(
+            f"{source}: {header!r} is read as dni, but equals global less diffuse, as the beam on "
+            "the horizontal does. If it is that, leave it out with columns={'dni': None}."
+        )
+
+
+def _units(
+    table: Table, notes: list[str], chosen: dict[str, int], convention: Convention
+) -> dict[str, str]:
+    source = table.text.name
+    return {
+        name: columns.unit_of(source, name, notes[i])
+        or convention.units
+        or columns.unit_of_title(source, table.title)
+        or "W/m2"
+        for name, i in chosen.items()
+    }
+
+
 def _order_in(about_time: str) -> str | None:
     hint = re.search(r"(?<![a-z])(dd?|tt|jj|mm?)[-/.](dd?|mm?)[-/.](yy|jj|aa)", about_time)
     return ("mdy" if hint[1].startswith("m") else "dmy") if hint else None
 
 
 def _zone_in(about_time: str, title: str) -> str | None:
-    if found := re.search(_UTC, about_time):
-        return found[0]
+    """The fixed offset that a header or a title states, unless they hint at another as well."""
     # "CST" is China's as well, so these count only in the layouts of MIDC.
     if (last := about_time.rpartition(" ")[2]) in _US_CLOCKS and re.search("doy|mm/dd", about_time):
         return f"UTC{_US_CLOCKS[last]}"
-    found = re.search(rf"time ?zone\W+({_UTC})", plain(title))
-    return found[1] if found else None
+    title = "\n".join(map(plain, title.replace("\t", ";").splitlines()))
+    # Not "(UTC+01:00) Paris", which is Windows's name for a zone with daylight saving.
+    stated = re.search(r"time ?zone[^\w(]+((?:utc|gmt)[^,;\n]*)", title)
+    if found := re.search(_UTC, about_time):
+        claim = context = about_time
+    elif stated and (found := re.match(_UTC, stated[1])):
+        claim, context = stated[1], title
+    else:
+        return None
+    doubtful = _OTHER_OFFSET.search(claim.replace(found[0], "|")) or _SAVING.search(context)
+    return None if doubtful else found[0]
 
 
 def _label_in(about_time: str, fields: np.ndarray) -> str | None:
@@ -286,10 +376,3 @@ def _label_in(about_time: str, fields: np.ndarray) -> str | None:
     if said & {"start", "begin", "beginning"}:
         return "start"
     return "end" if said & {"end", "ending"} or (fields["seconds"] == 86400).any() else None
-
-
-def _sole_unit(title: str) -> str | None:
-    """The unit that a title gives for the table, as opposed to that of a figure which it quotes."""
-    parts = re.split(r"[\n,;\t]", re.sub(r"\d +[kMm]?[WJ]", " ", title))
-    units = set(map(columns.unit_in, parts)) - {None}
-    return units.pop() if len(units) == 1 else None

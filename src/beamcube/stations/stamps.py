@@ -123,6 +123,7 @@ def _read_digits(found: re.Match[str], letters: np.ndarray) -> np.ndarray:
         fields[["year", "month", "day"]] = dated[["year", "month", "day"]]
     sign = -1 if parts.get("sign") == "-" else 1
     fields["offset"] = sign * (number("east") * 60 + number("east_minute"))
+    fields["valid"] &= abs(fields["offset"]) <= 14 * 60  # "14:00-15:00" is a period.
     fields["open"], fields["bare"] = "open" in parts, "bare" in parts
     fields["zoned"] = "utc" in parts or "sign" in parts
     return fields
@@ -135,10 +136,12 @@ def _from_seconds(seconds: np.ndarray, zoned: bool) -> np.ndarray:
     return fields
 
 
-def settle_bare_clocks(fields: np.ndarray) -> np.ndarray:
+def settle_clocks(source: str, fields: np.ndarray) -> np.ndarray:
     """Clocks without a colon were read as hhmm. If none passes 24, they are hours."""
     if fields["bare"].all() and fields["seconds"].max() <= 24 * 60:
         fields["seconds"] *= 60
+    if len(fields) > 8 and np.unique(fields["seconds"] % 3600).tolist() == [0, 50 * 60]:
+        raise BeamcubeError(f"{source} has decimal hours such as 12.50. Write them like 12:30.")
     return fields
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from beamcube.errors import BeamcubeError
 from beamcube.physics.timing import Timing
-from beamcube.stations.columns import COMPONENTS
+from beamcube.stations.columns import measured
 from beamcube.stations.files import MAX_ROWS
 from beamcube.stations.options import check_position, doubt
 
@@ -39,8 +39,7 @@ class Station:
 
     @property
     def measured(self) -> list[str]:
-        """The columns that come from instruments, as opposed to estimates such as `sat_ghi`."""
-        return [name for name in self.data if name in COMPONENTS or name.startswith("gti_")]
+        return measured(self.data)
 
     @property
     def middles(self) -> np.ndarray:

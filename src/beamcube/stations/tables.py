@@ -20,6 +20,7 @@ _CELLS_PER_CHUNK = 1_000_000
 _OTHER_MARK = {".": ",", ",": "."}
 _DECIMAL = re.compile(r"[+-]?[\d.,]*([.,])\d+")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")  # 1,234 may be either.
+_BROKEN = re.compile(r"(?<=\d)[\s'’]+(?=\d)(?!\d{3}(?!\d))")  # Two numbers, not thousands.
 
 
 def plain(text: object) -> str:
@@ -50,6 +51,8 @@ class Table:
         """The rows, indexed by line and column number: text, but numbers where `numeric` allows."""
         width = max(map(len, [self.names, *self.rows])) + 1
         first = self.header_line + skip + 1
+        # Between blanks, only a row that ends early may show as NaN.
+        absent = [""] if self.separator == " " else ["", "NaN", "NAN"]
         with self.text.open() as stream:
             for _ in range(first - 1):
                 stream.readline()
@@ -61,7 +64,7 @@ class Table:
                 dtype={i: object for i in range(len(self.names)) if i not in numeric},
                 decimal=decimal if decimal != self.separator else ".",
                 keep_default_na=False,
-                na_values={i: ["", "NaN", "NAN"] if i in numeric else [""] for i in range(width)},
+                na_values={i: absent if i in numeric else [""] for i in range(width)},
                 skipinitialspace=self.separator != "\t",
                 skip_blank_lines=False,
                 low_memory=False,
@@ -126,7 +129,7 @@ def read_table(text: Text, known: Callable[[str], bool]) -> Table:
 def _split(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
     """Rows of cells, each with the number of its last line."""
     if separator == " ":
-        lines = [" ".join(line.split()) for line in lines]
+        lines = [re.sub("^# ", "#", " ".join(line.split())) for line in lines]
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t")
     try:
         return [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
@@ -147,7 +150,8 @@ def numbers(cells: pd.Series, decimal: str | None) -> tuple[pd.Series, pd.Series
     if cells.dtype.kind in "fiu":
         return cells.astype(float), pd.Series(False, cells.index)
     codes, distinct = pd.factorize(cells.fillna("").astype(str))
-    text = pd.Series(distinct, dtype=object).str.replace("[\\s'’\u200b\ufeff]", "", regex=True)
+    text = pd.Series(distinct, dtype=object).str.replace(_BROKEN, "?", regex=True)
+    text = text.str.replace("[\\s'’\u200b\ufeff]", "", regex=True)
     text = text.str.normalize("NFKC").str.replace("[−–]", "-", regex=True)
     mark = decimal or decimal_mark(text) or "."
     group = _OTHER_MARK[mark]
