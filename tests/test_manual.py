@@ -29,7 +29,6 @@ def folder(demo, tmp_path, monkeypatch):
     shutil.copytree(demo, tmp_path / "demo")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    monkeypatch.setenv("MPLBACKEND", "agg")
     return tmp_path
 
 
@@ -44,7 +43,8 @@ def test_the_demo_makes_a_native_cube_and_a_report(demo):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda p: p.name
 )
-def test_examples(page, folder):
+def test_examples(page, folder, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")
     names = {}
     for language, code in EXAMPLE.findall(page.read_text()):
         if language == "sh":

@@ -74,6 +74,15 @@ def test_a_cube_is_filled_lazily_in_every_variable_with_closure(holed):
     assert (result["flag"] == cube["flag"]).where(~filled(result), True).all()
 
 
+def test_a_named_plane_is_filled_like_the_same_plane_without_a_name(tmp_path):
+    ghi = cloudy(lat=(46.0, 47.0), lon=(6.0, 7.0)).assign_attrs(units="W m-2")
+    ghi.drop_sel(time=[np.datetime64(SLOT)]).to_netcdf(tmp_path / "ghi.nc")
+    planes = ["90/90", bc.Fixed(90, 90, name="wall")]
+    cube = bc.run(tmp_path / "ghi.nc", tmp_path / "cube.zarr", model="erbs", planes=planes)
+    plain, named = bc.fill_gaps(cube)["gti"].sel(time=SLOT).values
+    assert (plain > 0).all() and (plain == named).all()
+
+
 def test_filled_cells_count_as_covered(holed):
     plain, after = (bc.aggregate(holed, "total", fill_gaps=limit) for limit in (None, "1h"))
     assert (plain["coverage"] < 0.9).all() and (after["coverage"] > 0.97).all()

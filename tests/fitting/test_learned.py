@@ -65,7 +65,7 @@ def transect(step, lon, kt):
     """A day whose clearness changes in time but not from place to place."""
     times = pd.date_range("2020-03-20", "2020-03-21", freq=step)
     like = xr.DataArray(np.zeros((len(times), len(lon))), {"time": times, "lon": lon})
-    zenith = bc.solar_position(like.assign_coords(lat=30.0))["solar_zenith"]
+    zenith = bc.solar_position(like.assign_coords(lat=30.0))["solar_zenith"].drop_attrs()
     clearness = xr.DataArray(kt(np.arange(len(times))), dims="time")
     return 1370 * np.cos(np.radians(zenith)).clip(0) * clearness, zenith
 

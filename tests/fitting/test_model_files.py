@@ -26,6 +26,13 @@ def test_a_saved_model_gives_the_same_bits_and_prints_its_scores(file):
     assert "lyngby" in str(separation_model(file))
 
 
+def test_a_result_tells_where_its_model_was_trained(file):
+    stations = json.loads(file.read_text())["training"]["stations"]
+    told = json.loads(bc.separate(cloudy(), file).attrs["separation_trained_at"])
+    assert told == [[station["latitude"], station["longitude"]] for station in stations]
+    assert "separation_trained_at" not in bc.separate(cloudy(), "erbs").attrs
+
+
 def test_published_coefficients_in_a_file_give_the_published_model(tmp_path):
     assemble("brl", (), SEPARATION["brl"].coefficients).save(tmp_path / "brl.json")
     ghi = cloudy()

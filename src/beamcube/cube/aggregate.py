@@ -143,7 +143,7 @@ def summed(dataset: xr.Dataset, names: list[str], sums: Sums, units: str) -> xr.
     result = xr.Dataset(coords=_coordinates(dataset, sums), attrs=_attributes(dataset, sums))
     for name in names:
         variable = dataset[name]
-        parts = [sums.of(layer, receiver) for layer, receiver in layers(variable)]
+        parts = [sums.of(layer, receiver) for layer, receiver in layers(dataset, name)]
         total, coverage = (_like(variable, field) for field in zip(*parts, strict=True))
         total = total if sums.period == "hour" else total / _WATT_HOURS[prefix]
         total.attrs, coverage.attrs = _described(variable, sums, prefix)

@@ -53,7 +53,7 @@ def filled(dataset: xr.Dataset, names: list[str], limit: str) -> xr.Dataset:
     components = [name for name in ("ghi", "dni", "dhi") if name in dataset]
     flags = {}
     for name in dict.fromkeys(names + components * bool({"dni", "dhi"} & set(names))):
-        values, flags[name] = _bridged(dataset[name], axis, longest)
+        values, flags[name] = _bridged(dataset, name, axis, longest)
         result[name] = values
     if {"ghi", "dni", "dhi"} <= set(flags):
         both = (flags["dni"] & flags["dhi"] & _FILLED > 0) & result["ghi"].variable.notnull()
@@ -78,10 +78,13 @@ def _with_every_slot(dataset: xr.Dataset, axis: Axis) -> xr.Dataset:
     return result if complete else result.reindex(time=stamps, fill_value={"flag": _MISSING})
 
 
-def _bridged(variable: xr.DataArray, axis: Axis, longest: int) -> tuple[xr.Variable, xr.Variable]:
+def _bridged(
+    dataset: xr.Dataset, name: str, axis: Axis, longest: int
+) -> tuple[xr.Variable, xr.Variable]:
     """The values, and their flags."""
+    variable = dataset[name]
     planes, false_zeros = [], bool(variable.attrs.get("false_zeros"))
-    for layer, receiver in layers(variable):
+    for layer, receiver in layers(dataset, name):
         tiles = Tiles.of(layer, axis.timing.interval)
         length = max(layer.variable.chunksizes.get("time", [tiles.slots_per_task]))
         spans = []

@@ -1,5 +1,6 @@
 """The CF attributes of what beamcube computes. Shared with batch runs, so free of xarray."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -67,6 +68,9 @@ def provenance(recipe: Recipe) -> dict[str, Any]:
     for step, model in ("separation", recipe.separation), ("transposition", recipe.transposition):
         if model:
             attrs |= {f"{step}_model": model.identity, f"{step}_reference": model.reference}
+    if stations := getattr(recipe.separation, "training", {}).get("stations"):
+        places = [(station["latitude"], station["longitude"]) for station in stations]
+        attrs["separation_trained_at"] = json.dumps(places)
     return attrs
 
 

@@ -1,8 +1,6 @@
 """What a resource analyst asks next: a plant's yield, and the best fixed plane."""
 
-import json
 import warnings
-from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -13,9 +11,9 @@ import xarray as xr
 from beamcube.cube.aggregate import plan, summed, table_of_sums, with_coverage
 from beamcube.cube.irradiance import transpose
 from beamcube.cube.places import place_of
-from beamcube.cube.series import as_dataset, irradiances, plane_called
+from beamcube.cube.series import as_dataset, irradiances, planes_of, settings_of
 from beamcube.errors import BeamcubeError, BeamcubeWarning, unknown
-from beamcube.physics.planes import Fixed, Plane, parse_planes
+from beamcube.physics.planes import Fixed, parse_planes
 
 _USUAL_TILTS = range(0, 71, 5)
 _OPTIONS = "method", "start", "end", "timezone", "min_coverage"
@@ -82,7 +80,7 @@ def best_plane(
     else:
         fixed = _given_planes([Fixed(t) for t in _USUAL_TILTS] if planes is None else planes)
         model = dataset.attrs.get("transposition_model", "perez")
-        albedo = dataset.get("albedo", _settings(dataset).get("albedo", 0.2))
+        albedo = dataset.get("albedo", settings_of(dataset).get("albedo", 0.2))
         gti = transpose(dataset, list(fixed.values()), model, albedo=albedo)["gti"]
     both = dataset[["ghi"]].assign(gti=gti)
     sums = summed(both, ["ghi", "gti"], plan(both, period, **_checked(options)), units)
@@ -113,26 +111,10 @@ _BEST = {
 }
 
 
-def planes_of(cube: xr.Dataset) -> dict[str, Plane | None]:
-    """By label, each plane of `gti` whose angles the label or the run's settings tell."""
-    labels: Any = np.atleast_1d(cube["plane"]) if "gti" in cube and "plane" in cube.coords else []
-    planes = {str(label): plane_called(str(label)) for label in labels}
-    for spec in _settings(cube).get("planes", []):
-        if spec["name"] in planes and "tilt" in spec:
-            with suppress(BeamcubeError):  # An angle may be a grid.
-                plane = Fixed(**spec)
-                planes[plane.name] = None if plane.grids else plane
-    return planes
-
-
 def angles_at(plane: Fixed, latitude: Any) -> tuple[Any, Any]:
     """Tilt and azimuth, in degrees."""
     rules = {"latitude": abs(latitude), "equator": 180.0 * (latitude >= 0)}
     return rules.get(plane.tilt, plane.tilt), rules.get(plane.azimuth, plane.azimuth)
-
-
-def _settings(cube: xr.Dataset) -> dict[str, Any]:
-    return json.loads(cube.attrs.get("beamcube_settings", "{}"))
 
 
 def _checked(options: dict[str, Any]) -> dict[str, Any]:
@@ -142,7 +124,7 @@ def _checked(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _own_planes(dataset: xr.Dataset) -> dict[int, Fixed]:
-    planes = planes_of(dataset)
+    planes = planes_of(dataset) if "gti" in dataset else {}
     if untold := [label for label, plane in planes.items() if not plane]:
         message = f"Planes whose names do not tell their angles are left out: {', '.join(untold)}."
         warnings.warn(message, BeamcubeWarning, stacklevel=3)

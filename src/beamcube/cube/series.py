@@ -1,5 +1,6 @@
 """The irradiances in whatever a user hands over: a stored cube, an xarray object or a table."""
 
+import json
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -14,7 +15,7 @@ from beamcube.cube.conventions import interval_coordinate, stamps_of, timing_of
 from beamcube.cube.stored import open_cube
 from beamcube.errors import BeamcubeError, unknown
 from beamcube.physics.gaps import Receiver
-from beamcube.physics.planes import Plane, parse_planes
+from beamcube.physics.planes import Fixed, Plane, parse_planes
 from beamcube.physics.timing import Timing
 
 _IRRADIANCE = re.compile(r"(.*_)?(ghi|dni|dhi)|gti(?!.*coverage)(_.*)?", re.IGNORECASE)
@@ -63,25 +64,34 @@ def irradiances(dataset: xr.Dataset, variables: str | Iterable[str] | None) -> l
     return names
 
 
-def layers(variable: xr.DataArray) -> Iterator[tuple[xr.DataArray, Receiver]]:
+def layers(dataset: xr.Dataset, name: str) -> Iterator[tuple[xr.DataArray, Receiver]]:
     """A variable, or each of its planes, and what it falls on."""
-    name = str(variable.name).lower()
+    variable = dataset[name]
     if "plane" in variable.dims:
         for index in range(variable.sizes["plane"]):
-            yield from layers(variable.isel(plane=index))
-    elif name.startswith("gti"):
-        label = variable["plane"].item() if "plane" in variable.coords else name[4:]
-        yield variable, Receiver(plane=plane_called(re.sub(r"(?<=\d)_", "/", str(label))))
+            yield from layers(dataset.isel(plane=index), name)
+    elif not name.lower().startswith("gti"):
+        yield variable, Receiver(beam="dni" in name.lower().split("_"))
+    elif "plane" in variable.coords:
+        yield variable, Receiver(plane=planes_of(dataset)[str(variable["plane"].item())])
     else:
-        yield variable, Receiver(beam="dni" in name.split("_"))
+        yield variable, Receiver(plane=_plane_called(re.sub(r"(?<=\d)_", "/", name[4:].lower())))
 
 
-def plane_called(label: str) -> Plane | None:
-    """The plane that a label spells out. One with a name or grids of its own cannot be told."""
-    with suppress(BeamcubeError):
-        (plane,) = parse_planes(label)
-        return None if plane.grids else plane
-    return None
+def planes_of(cube: xr.Dataset) -> dict[str, Plane | None]:
+    """By label, each plane of `gti` whose angles the label or the run's settings tell."""
+    labels: Any = np.atleast_1d(cube["plane"]) if "plane" in cube.coords else []
+    planes = {str(label): _plane_called(str(label)) for label in labels}
+    for spec in settings_of(cube).get("planes", []):
+        if spec["name"] in planes and "tilt" in spec:
+            with suppress(BeamcubeError):  # An angle may be a grid.
+                plane = Fixed(**spec)
+                planes[plane.name] = None if plane.grids else plane
+    return planes
+
+
+def settings_of(cube: xr.Dataset) -> dict[str, Any]:
+    return json.loads(cube.attrs.get("beamcube_settings", "{}"))
 
 
 def as_table(dataset: xr.Dataset, like: pd.Series | pd.DataFrame) -> pd.DataFrame:
@@ -93,6 +103,14 @@ def as_table(dataset: xr.Dataset, like: pd.Series | pd.DataFrame) -> pd.DataFram
         table.attrs |= {"interval": timing.interval, "label": timing.label}
         return table.tz_localize("UTC").tz_convert(like.index.tz)
     return table
+
+
+def _plane_called(label: str) -> Plane | None:
+    """The plane that a label spells out. One with a name or grids of its own cannot be told."""
+    with suppress(BeamcubeError):
+        (plane,) = parse_planes(label)
+        return None if plane.grids else plane
+    return None
 
 
 def _is_irradiance(name: str, variable: xr.DataArray) -> bool:

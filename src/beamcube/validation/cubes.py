@@ -10,8 +10,8 @@ import xarray as xr
 
 from beamcube.cube.conventions import timing_of
 from beamcube.cube.extraction import open_unchunked, read_pixels
-from beamcube.cube.resource import angles_at, planes_of
-from beamcube.cube.series import as_dataset, irradiances
+from beamcube.cube.resource import angles_at
+from beamcube.cube.series import as_dataset, irradiances, planes_of
 from beamcube.errors import BeamcubeError
 from beamcube.physics.planes import Fixed
 from beamcube.physics.separation import SEPARATION
@@ -125,7 +125,7 @@ def _counterparts(study: Study, station: Station, here: xr.Dataset) -> dict[str,
     planes = {
         name: angles_at(plane, station.latitude)
         for name, plane in planes_of(here).items()
-        if isinstance(plane, Fixed)
+        if isinstance(plane, Fixed) and "gti" in here
     }
     for column in station.measured:
         if angles := orientation(column):
