@@ -77,6 +77,11 @@ def find_grid(
         return _curvilinear(variables, *planes, f", which overrule the projection {mapping_name}")
     if planes:
         return _curvilinear(variables, *planes)
+    if xy and (xy[0] == "rlat" or text(axes[xy[0]].attrs, "standard_name") == "grid_latitude"):
+        raise BeamcubeError(
+            f"{xy[0]} counts from a rotated pole that the file does not give. Save the grid "
+            "mapping with the data, or 2-D latitudes and longitudes."
+        )
     if xy and (degrees or mapping_name or text(axes[xy[0]].attrs, "units").startswith("degree")):
         return _regular(variables, *xy)
     raise BeamcubeError(
@@ -148,7 +153,7 @@ def _is_geographic(attrs: Mapping[str, Any]) -> bool:
 
 
 def _regular(variables: Variables, lat: str, lon: str) -> Located:
-    latitude, longitude = _tidied(decoded(variables[lat])), _tidied(decoded(variables[lon]))
+    latitude, longitude = _tidied(_degrees(variables[lat])), _tidied(_degrees(variables[lon]))
     longitude = np.unwrap(longitude, period=360)
     if longitude.max() > 360:
         longitude -= 360
@@ -156,6 +161,11 @@ def _regular(variables: Variables, lat: str, lon: str) -> Located:
         raise BeamcubeError(f"{lat} runs beyond ±90°, so it is no latitude. Correct the file.")
     grid = LatLonGrid(_monotonic(lat, latitude), _monotonic(lon, longitude))
     return Located(grid, (variables[lat].dims[0], variables[lon].dims[0]), (lat, lon))
+
+
+def _degrees(variable: Variable, dtype: type = np.float64) -> np.ndarray:
+    values = decoded(variable, dtype)
+    return np.degrees(values) if text(variable.attrs, "units").startswith("rad") else values
 
 
 def _tidied(degrees: np.ndarray) -> np.ndarray:
@@ -213,7 +223,7 @@ def _agrees(located: Located, latitude: Variable, longitude: Variable) -> bool:
 
 def _curvilinear(variables: Variables, lat: str, lon: str, remark: str = "") -> Located:
     dims = variables[lat].dims
-    latitude, longitude = decoded(variables[lat], np.float32), decoded(variables[lon], np.float32)
+    latitude, longitude = _degrees(variables[lat], np.float32), _degrees(variables[lon], np.float32)
     if variables[lon].dims != dims:
         longitude = longitude.T
     on_earth = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)

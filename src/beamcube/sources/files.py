@@ -23,6 +23,7 @@ ZARR_MARKERS = ("zarr.json", ".zgroup")
 # How h5py, zarr and the decompressors report damage.
 _DAMAGE = (OSError, EOFError, RuntimeError, ValueError, LookupError, zlib.error)
 _HDF5 = b"\x89HDF"
+_FOREIGN = {b"GRIB": "GRIB", b"II*\0": "TIFF", b"MM\0*": "TIFF", b"\x0e\x03\x13\x01": "HDF4"}
 
 
 class UnreadableFile(BeamcubeError):
@@ -66,8 +67,12 @@ def _open(path: str) -> AbstractContextManager[File]:
         return open_netcdf3(path, content)
     if magic == _HDF5 or (content is None and is_hdf5(path)):  # It may start with a user block.
         return open_hdf5(path, content)
-    if magic == b"GRIB":
-        raise BeamcubeError(f"{path} is a GRIB file. Download it as netCDF, or convert it.")
+    if kind := _FOREIGN.get(magic):
+        raise BeamcubeError(
+            f"{path} is in the {kind} format. Download it as netCDF, or convert it."
+        )
+    if magic == b"PK\x03\x04" or path.endswith((".tar", ".tar.gz", ".tgz")):
+        raise BeamcubeError(f"{path} is a zip or tar archive. Unpack it, and give the folder.")
     raise OSError("it is neither netCDF, HDF5 nor Zarr" if magic else "it is empty")
 
 

@@ -32,6 +32,7 @@ DAILY_MEANS = (
     "Separating direct from diffuse light needs the course of the day: use the instantaneous or "
     "hourly version of the product."
 )
+_METHOD = re.compile(r"(?:time|\bt): *(?:\w+: *)*(\w+)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,12 +118,12 @@ def read_header(file: File, reading: Reading) -> Header:
             file, variable, degrees=product.degree_axes
         )
         if product.name == "era5" and unit.accumulated and not reading.product:
-            _refuse_era5_land(grid)
+            _refuse_running_sums(grid, file.variables[variable].dims)
         grid, window = cut_to_box(grid, reading.bbox)
     attrs = file.variables[variable].attrs
     if attrs.get("false_zeros"):  # What open_ghi returned has been saved as it was.
         product = replace(product, false_zeros=True)
-    match = re.search(r"time: *(?:\w+: *)*(\w+)", text(attrs, "cell_methods"))
+    match = _METHOD.search(text(attrs, "cell_methods").lower())
     return Header(
         path=file.path,
         reading=reading,
@@ -183,10 +184,15 @@ def _refuse_daily_name(name: str) -> None:
         raise BeamcubeError(f"By its name it holds daily or monthly means. {DAILY_MEANS}")
 
 
-def _refuse_era5_land(grid: Grid) -> None:
-    if isinstance(grid, LatLonGrid) and abs(spacing(grid.latitude) - 0.1) < 1e-3:
-        raise BeamcubeError(
-            "ssrd on a 0.1° grid looks like ERA5-Land, which accumulates from midnight and not "
-            "over each hour. Take hourly differences first; if the values are hourly already, "
-            "set product (--product) to era5."
-        )
+def _refuse_running_sums(grid: Grid, dims: tuple[str, ...]) -> None:
+    """ECMWF's other products share ERA5's ssrd, but not its sums over single hours."""
+    if "step" in dims or not isinstance(grid, LatLonGrid):
+        kind = "a forecast or a regional reanalysis, which accumulates from the start of each run"
+    elif abs((spacing(grid.latitude) or spacing(grid.longitude)) - 0.1) < 1e-3:
+        kind = "ERA5-Land on its 0.1° grid, which accumulates from midnight"
+    else:
+        return
+    raise BeamcubeError(
+        f"ssrd looks like {kind} and not over each hour. Take hourly differences first; if the "
+        "values are hourly already, set product (--product) to era5."
+    )

@@ -135,7 +135,7 @@ def find_structure(file: File, name: str, *, degrees: bool = False) -> tuple[Str
         if size != 1 and dim not in (*found.dims, *along):
             raise BeamcubeError(
                 f"{name} has {size} values along {dim}, which is neither space nor a CF time. "
-                "Select one of them, and save that."
+                "Select one of them and save that, or give them units like 'hours since 2024-1-1'."
             )
     layout = Layout(*(dims.index(dim) for dim in (*found.dims, *along)))
     structure = Structure(name, layout, found.grid.shape, found.sources, found.mapping, time)

@@ -107,6 +107,8 @@ def _extent(key: str, value: object) -> tuple[datetime, datetime]:
         elif re.fullmatch(r"\d{4}-\d\d", text):
             first = datetime.fromisoformat(f"{text}-01")
             following = (first + timedelta(days=31)).replace(day=1)
+        elif re.match(r"\d{4}-\d\d-\d\d[+-]", text):
+            raise ValueError  # Python would take the offset for a time of day.
         else:
             first = datetime.fromisoformat(text)
             if first.tzinfo:

@@ -162,7 +162,11 @@ def find_irradiance(file: File, product: Product, wanted: str | None) -> tuple[s
     if not wanted and product.variable in file.variables:
         return product.variable, "the product's"
     maps = {name: v for name, v in file.variables.items() if len(v.shape) >= 2}
-    by_name = [name for name in maps if name.lower() in _GHI_NAMES]
+    by_name = [
+        name
+        for name in maps
+        if name.lower() in _GHI_NAMES and "clear_sky" not in text(maps[name].attrs, "standard_name")
+    ]
     by_attribute = [
         name
         for name in maps

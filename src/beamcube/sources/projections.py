@@ -57,7 +57,15 @@ class Geostationary:
             b = cls.polar_radius if a == cls.equatorial_radius else a
         sweep = attrs.get("sweep_angle_axis", "x" if attrs.get("fixed_angle_axis") == "y" else "y")
         longitude = float(attrs.get("longitude_of_projection_origin", 0))
-        return cls(longitude, float(attrs.get("perspective_point_height", cls.height)), a, b, sweep)
+        height = float(attrs.get("perspective_point_height", cls.height))
+        if not (35e6 < height < 37e6 and 6.3e6 < b <= a < 6.4e6 and sweep.lower() in ("x", "y")):
+            raise BeamcubeError(
+                f"The geostationary grid mapping has a height of {height:g} above an Earth of "
+                f"radii {a:g} and {b:g}, and sweeps along {sweep!r}. Give metres (about "
+                f"{cls.height:.0f}, {cls.equatorial_radius:.0f} and {cls.polar_radius:.0f}), "
+                "and x or y."
+            )
+        return cls(longitude, height, a, b, sweep.lower())
 
     @property
     def title(self) -> str:
@@ -135,12 +143,18 @@ class Projection:
         import pyproj
 
         try:
-            return cls(pyproj.CRS.from_cf(dict(attrs)).to_cf())
+            crs = pyproj.CRS.from_cf(dict(attrs))
         except (pyproj.exceptions.CRSError, KeyError) as error:
             raise BeamcubeError(
                 f"The grid mapping is not understood ({error}). Complete its CF attributes, "
                 "or add latitude and longitude coordinates."
             ) from None
+        if crs.is_projected and crs.axis_info[0].unit_conversion_factor != 1:
+            raise BeamcubeError(
+                f"The grid mapping counts in the unit {crs.axis_info[0].unit_name!r}. "
+                "Give it in metres, or add latitude and longitude coordinates."
+            )
+        return cls(crs.to_cf())
 
     @property
     def title(self) -> str:

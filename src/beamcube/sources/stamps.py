@@ -14,6 +14,7 @@ SECOND = np.timedelta64(1, "s")
 YEARS = 1800, 2200
 
 _YEAR = 365.2425 * 86400
+_ROUND = 300  # Seconds, of which every usual step is a multiple.
 _SINCE = re.compile(
     r"([a-z]+?)s? +since +(\d{1,4})-(\d\d?)-(\d\d?)"
     r"(?:[t ] *(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?"
@@ -49,7 +50,15 @@ def decode_times(values: np.ndarray, attrs: Mapping[str, Any]) -> np.ndarray:
         century = int(year - (month < 3)) // 100
         epoch += (century - century // 4 - 2) * 86400
     epoch += hour * 3600 + minute * 60 + second - zone
-    seconds = np.rint(values * np.float64(_STEPS[match[1]]) + epoch)
+    step = np.float64(_STEPS[match[1]])
+    epoch += step * float(attrs.get("add_offset", 0))
+    step *= float(attrs.get("scale_factor", 1))
+    seconds = np.rint(values * step + epoch)
+    if values.dtype.str.endswith("f4"):  # Single precision puts a slot up to minutes off.
+        rounded = np.rint(seconds / _ROUND) * _ROUND
+        slack = abs(np.spacing(values)) * step / 2 + 0.5
+        if ((abs(rounded - seconds) <= slack) & (slack < _ROUND / 2)).all():
+            seconds = rounded
     if not all(YEARS[0] <= 1970 + s / _YEAR < YEARS[1] for s in _extremes(seconds)):
         raise BeamcubeError(
             f"Some times are missing, or outside the years {YEARS[0]} to {YEARS[1]}. "

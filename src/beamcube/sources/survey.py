@@ -92,6 +92,11 @@ class Survey:
             return []
 
         probes = self._probe(paths, wanted if wanted.size else np.arange(len(paths)))
+        earlier = np.flatnonzero(stops <= self._first)
+        begins_late = earlier.size and not (starts[wanted] <= self._first).any()
+        if begins_late and not product and any(s.size > 1 for s in probes.values()):
+            # A name may give only the first day of a file that reaches into the period.
+            probes |= self._probe(paths, earlier[[starts[earlier].argmax()]])
         if any(((s < starts[n]) | (s >= stops[n])).any() for n, s in probes.items()):
             del self._outside[-2:]
             return self._open_all(paths)  # The digits are not the time of the data.

@@ -1,5 +1,6 @@
 """What all file formats have in common: named arrays with attributes, and packed values."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -9,6 +10,8 @@ import numpy as np
 # What netCDF leaves in cells that were never written, when a variable names no fill value.
 _DEFAULT_FILL = {"i1": -127, "u1": 255, "i2": -32767, "u2": 65535, "i4": -2147483647}
 _HUGE = 1e30  # Below netCDF's default fill for floats, and above any quantity read here.
+_WATTS = re.compile(r"w(att)?s?\W*m", re.IGNORECASE)
+_FULL_SUN = 1000  # W m-2.
 
 
 class Variable(Protocol):
@@ -83,13 +86,7 @@ class Packing:
             scale, offset = 1 / divisor, float(attrs.get("OFFSET", 0))
         names = ("_FillValue", "missing_value", "MISSING_VALUE", "MISS_VALUE")
         markers = [float(x) for name in names if name in attrs for x in np.ravel(attrs[name])]
-        limits = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
-        if isinstance(limits, str):
-            limits = limits.replace(",", " ").split()
-        if dtype.kind != "f":  # Fractional limits on whole numbers are in physical units.
-            limits = [(x - offset) / scale if isinstance(x, float) else x for x in limits]
-        low = -_HUGE if limits[0] is None else float(limits[0])
-        high = _HUGE if limits[1] is None else float(limits[1])
+        low, high = _valid_range(attrs, scale, offset, packed=dtype.kind != "f")
         if dtype.kind == "i" and text(attrs, "_Unsigned").lower() == "true":
             dtype, turn = np.dtype(f"u{dtype.itemsize}"), 256**dtype.itemsize
             markers, high = [x % turn for x in markers], high + turn * (high < 0)
@@ -125,6 +122,27 @@ class Packing:
         return (low <= -_HUGE or values.min() >= low) and (
             self.high >= _HUGE or values.max() <= self.high
         )
+
+
+def _valid_range(
+    attrs: Mapping[Any, Any], scale: float, offset: float, *, packed: bool
+) -> tuple[float, float]:
+    """The least and the greatest valid number, as they are stored."""
+    limits = attrs.get("valid_range", ())
+    if isinstance(limits, str):
+        limits = limits.replace(",", " ").split()
+    if np.size(limits) != 2:
+        limits = attrs.get("valid_min"), attrs.get("valid_max")
+    low = -_HUGE if limits[0] is None else float(limits[0])
+    high = _HUGE if limits[1] is None else float(limits[1])
+    # CF wants limits packed like the values. They are not if they are fractional numbers, or if
+    # packed they would cut off ordinary sunshine, as when xarray has packed the values later.
+    sunshine = high * scale + offset < _FULL_SUN <= high and _WATTS.match(text(attrs, "units"))
+    low, high = (
+        (limit - offset) / scale if packed and (sunshine or isinstance(given, float)) else limit
+        for limit, given in zip((low, high), limits, strict=True)
+    )
+    return low, high
 
 
 def decoded(variable: Variable, dtype: type = np.float64) -> np.ndarray:
