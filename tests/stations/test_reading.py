@@ -80,6 +80,7 @@ SAME = {
     "backwards": table({"time": NAIVE.strftime(ISO)[::-1]}, CLEAN[::-1]),
     "day first": stamped("%d.%m.%Y %H:%M:%S"),
     "month first": stamped("%m/%d/%Y %I:%M %p"),
+    "AM and PM apart": table({"t": NAIVE.strftime("%Y-%m-%d %I:%M"), "half": NAIVE.strftime("%p")}),
     "month names": stamped("%d-%b-%Y %H:%M"),
     "digits only": stamped("%Y%m%d%H%M"),
     "offsets": table({"time": TIMES.tz_convert("Asia/Kolkata")}),

@@ -179,7 +179,10 @@ def _sheet(name: str, raw: IO[bytes], target: Path, wanted: str | None) -> Path:
     if wanted is None:
         tables = [title for title, sheet in sheets.items() if _holds_table(sheet)]
         if len(tables) > 1:
-            raise BeamcubeError(f"{name} has the sheets {tables}. Choose one with `sheet`.")
+            raise BeamcubeError(
+                f"{name} has the sheets {tables}. Choose one with `sheet`; "
+                "a list of stations or sites needs a file of its own."
+            )
         wanted = (tables or list(sheets))[0]
         if len(sheets) > 1 and not tables:
             doubt(f"{name}: read the first sheet, {wanted!r}. Choose another with `sheet`.")

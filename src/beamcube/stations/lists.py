@@ -40,7 +40,7 @@ _KEYS = _OWN_NAMES | {word: key for key, text in _SYNONYMS.items() for word in t
 _UNIT_WORDS = {"deg", "degree", "degrees", "decimal", "dd", "m", "masl", "ft", "feet", "n", "e"}
 _NUMERIC = (*POSITION, "interval", "missing")
 _HEMISPHERES = {"latitude": "ns", "longitude": "ew"}
-_SCALES = {
+_SCALES: dict[str, dict[str, float]] = {
     "altitude": {"ft": 0.3048, "feet": 0.3048, "km": 1000},
     "interval": {"min": 60, "minutes": 60, "h": 3600, "hours": 3600},
 }

@@ -114,6 +114,7 @@ def read_series(text: Text, options: Options) -> Recording:
     ]
     chosen = columns.choose(text.name, table.names, options, convention.preferred())
     layout = _time_layout(table, notes, table.rows[skip], options)
+    layout += _half_of_day(layout, table.rows[skip])
     about_time = plain(" ".join(notes[part] for part in layout if isinstance(part, int)))
     fields, values = _read_rows(table, layout, chosen, skip, options)
 
@@ -223,6 +224,13 @@ def _time_layout(
         f"{source}: no time stamp is recognised in the row {row[:8]}. Write stamps like "
         "2024-06-01 12:00, or name their columns, as in columns={'time': 'Day + Clock'}."
     )
+
+
+def _half_of_day(layout: list[int | str], row: list[str]) -> list[int | str]:
+    """What to add to a layout if AM or PM stands in a column of its own after the clock."""
+    after = int(layout[-1]) + 1
+    found = after < len(row) and re.fullmatch(r"[ap]\.?m\.?", row[after].lower())
+    return [" ", after] if found else []
 
 
 def _all_midnight(table: Table, column: int) -> bool:
