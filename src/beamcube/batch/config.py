@@ -16,8 +16,13 @@ _MAYBE_PATH_KEYS = ("model", "albedo", "altitude", "scan_delay", "planes")
 _MARKS = {b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
 
 
-def load_job(source: Any, settings: Mapping[str, Any]) -> tuple[list[str], Job]:
-    """The inputs and the job. `source` is inputs or a config, whose keys `settings` override."""
+def load_job(
+    source: Any, settings: Mapping[str, Any], typed: bool = False
+) -> tuple[list[str], Job]:
+    """The inputs and the job. `source` is inputs or a config, whose keys `settings` override.
+
+    Settings that are `typed` already, as flags are, spare a run the import of pydantic.
+    """
     inputs = _listed(source)
     if not all(isinstance(item, str | PathLike) for item in inputs):
         raise BeamcubeError(
@@ -38,7 +43,7 @@ def load_job(source: Any, settings: Mapping[str, Any]) -> tuple[list[str], Job]:
             return inputs, _validated(values)
         except BeamcubeError as error:
             raise BeamcubeError(f"{path}: {error}") from None
-    return inputs, _validated(values)
+    return inputs, Job(**values) if typed else _validated(values)
 
 
 def _listed(value: Any) -> list[Any]:

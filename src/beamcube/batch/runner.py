@@ -71,6 +71,9 @@ def _check(job: Job) -> tuple[int, int]:
     """Refuse settings that make no sense, and return the part and the number of parts."""
     if not job.output:
         raise BeamcubeError("No output is given. Name the cube, with -o cube.zarr or `output`.")
+    for name, value in vars(job).items():
+        if value == "":  # Often a shell variable that was never set.
+            raise BeamcubeError(f"{name} is empty. Give it a value, or leave it out.")
     if "://" in job.output:
         raise BeamcubeError(f"Cannot write to {job.output}. Write to a folder, and upload that.")
     if job.workers is not None and job.workers < 1:

@@ -1,5 +1,6 @@
 """The `beamcube` command. Its modules import the library only once a command runs."""
 
+import ctypes
 import gc
 import os
 import signal
@@ -36,6 +37,7 @@ def program() -> NoReturn:
     # during the imports and again at the exit, would take a tenth of a short run.
     gc.set_threshold(200_000)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads spin, and we need none.
+    _reuse_freed_memory()
     code = main()
     gc.freeze()
     sys.exit(code)
@@ -65,6 +67,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return complain(f"{error.strerror or error}: {error.filename}. Check the path and disk.", 1)
     finally:
         signal.signal(signal.SIGTERM, usual)
+
+
+def _reuse_freed_memory() -> None:
+    """Else glibc returns each tile's arrays to the system, and the next faults them in again."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        trim_threshold, mmap_threshold = -1, -3
+        mallopt(trim_threshold, 160 * 2**20)
+        mallopt(mmap_threshold, 16 * 2**20)
 
 
 def _terminate(number: int, _: Any) -> None:

@@ -27,9 +27,9 @@ def run(*inputs: str, flags: _Flags | None = None) -> None:
     inputs
         Files, globs, folders or Zarr stores; or one TOML config, whose keys the flags override.
     """
-    from beamcube.batch import runner
+    from beamcube.batch.config import load_job
+    from beamcube.batch.runner import execute
 
     given = {field.name: getattr(flags, field.name, field.default) for field in fields(_Flags)}
-    runner.run(
-        inputs, **{f.name: given[f.name] for f in fields(_Flags) if given[f.name] != f.default}
-    )
+    settings = {f.name: given[f.name] for f in fields(_Flags) if given[f.name] != f.default}
+    execute(*load_job(inputs, settings, typed=True))
