@@ -1,6 +1,7 @@
 """Time and memory of a command, start-up and child processes included."""
 
 import contextlib
+import os
 import shutil
 import subprocess
 import time
@@ -8,6 +9,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import psutil
+
+# The command beamcube tunes its own process in these ways, so the peers get the same.
+ENVIRONMENT = os.environ | {
+    "OPENBLAS_NUM_THREADS": "1",
+    "MALLOC_TRIM_THRESHOLD_": str(160 * 2**20),
+    "MALLOC_MMAP_THRESHOLD_": str(16 * 2**20),
+}
 
 
 class Measurement(NamedTuple):
@@ -21,7 +29,7 @@ class Measurement(NamedTuple):
 def measure(command: list, output: Path) -> Measurement:
     shutil.rmtree(output, ignore_errors=True)
     before, began, peak = psutil.Process().cpu_times(), time.perf_counter(), 0
-    with psutil.Popen([*map(str, command)], stderr=subprocess.PIPE) as process:
+    with psutil.Popen([*map(str, command)], stderr=subprocess.PIPE, env=ENVIRONMENT) as process:
         while True:
             with contextlib.suppress(psutil.Error):
                 family = process, *process.children(recursive=True)

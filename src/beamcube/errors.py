@@ -1,5 +1,6 @@
 """What beamcube raises when the input, not the program, is at fault."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -10,6 +11,16 @@ class BeamcubeError(ValueError):
 
 class BeamcubeWarning(UserWarning):
     """The work went on, but the result deserves a look."""
+
+
+def doubt(message: str) -> None:
+    warnings.warn(message, BeamcubeWarning, stacklevel=2)
+
+
+def lacking(package: str, extra: str) -> BeamcubeError:
+    return BeamcubeError(
+        f"This needs {package}. In beamcube's clone, run: pip install '.[{extra}]'"
+    )
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> BeamcubeError:

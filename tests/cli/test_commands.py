@@ -74,6 +74,15 @@ def test_example_configs_are_valid(path):
         ("run slots -o cube.zarr --variables gti", "--plane"),
         ("run slots -o cube.zarr --units furlongs", "furlongs"),
         ("run slots -o cube.zarr --bbox 100 0 110 5", "bbox"),
+        ("run slots -o cube.zarr --bbox 9,0,-80,5", "Swap them"),
+        ("run slots -o cube.zarr --variable dni", "--variables"),
+        ("run slots -o cube.zarr --model perez", "Give it as transposition"),
+        ("run slots -o cube.nc", "End it in .zarr"),
+        ("run empty.toml", "model is empty"),
+        ("inspect typo.toml", "not a grid"),
+        ("compare --stations papers", "A list is wanted"),
+        ("fit dirint --stations stations.csv", "cannot be refitted"),
+        ("map slots -o a.png --time 2024-06-20T14:00 --timezone UTC+2", "its offset"),
         ("run slots -o cube.zarr --part 0/4", "from 1 to N"),
         ("run slots -o cube.zarr --part 1/4 --overwrite", "erase the others"),
         ("run slots -o cube.zarr --memory lots", "8GiB"),
@@ -94,6 +103,7 @@ def test_example_configs_are_valid(path):
 def test_a_mistake_gets_one_message_and_changes_nothing(folder, capsys, arguments, message):
     (folder / "typo.toml").write_text('inputs = "slots"\noutput = "cube.zarr"\nmodle = "erbs"')
     (folder / "type.toml").write_text('inputs = "slots"\noutput = "cube.zarr"\nworkers = "many"')
+    (folder / "empty.toml").write_text('inputs = "slots"\noutput = "cube.zarr"\nmodel = ""')
     (folder / "broken.toml").write_text("inputs = slots")
     (folder / "papers" / "drafts").mkdir(parents=True)
     before = sorted(folder.rglob("*"))
@@ -101,6 +111,34 @@ def test_a_mistake_gets_one_message_and_changes_nothing(folder, capsys, argument
     (complaint,) = capsys.readouterr().err.splitlines()
     assert message in complaint
     assert sorted(folder.rglob("*")) == before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("run slots -o new.zarr --units J/m2 --label end", "stays under 3 W m-2"),
+        ("run slots -o new.zarr --units kW/m2", "exceeds 2500 W m-2"),
+        ("run slots -o new.zarr --albedo 0.5", "Without a plane"),
+        ("run slots -o new.zarr --plane 180/30", "tilt comes first"),
+        ("aggregate cube.zarr --period month -o sums.nc", "expect missing sums"),
+        ("aggregate cube.zarr --period hour --units kWh -o sums.nc", "are in W m-2"),
+        ("extract cube.zarr --sites sites.csv --albedo 0.8 -o a.csv", "only to planes"),
+        ("extract cube.zarr --sites sites.csv --model erbs -o a.csv", "gti is of its own model"),
+    ],
+)
+def test_a_likely_mistake_gets_a_warning(folder, capsys, arguments, message):
+    (folder / "sites.csv").write_text("id,lat,lon\nhere,10,0")
+    assert main(["run", "slots", "-o", "cube.zarr", "--plane", "30/180"]) == 0
+    assert "Warning" not in capsys.readouterr().err
+    assert main(arguments.split()) == 0
+    assert message in capsys.readouterr().err.partition("Warning: ")[2]
+
+
+@pytest.mark.parametrize("box", ["--bbox -80,-9,9,9", "--bbox=-80,-9,9,9", "--bbox -80, -9, 9, 9"])
+def test_a_box_may_have_commas(box):
+    assert main(["run", "slots", *box.split(), "-o", "cube.zarr", "--scan-delay", "11min"]) == 0
+    cube = load("cube.zarr")
+    assert (cube.sizes["lat"], cube.sizes["lon"]) == (41, 2) and (cube["scan_delay"] == 660).all()
 
 
 def test_a_truncated_file_is_named_or_skipped(folder, capsys):

@@ -185,7 +185,7 @@ def test_months_stay_within_a_percent_without_a_fifth_of_the_daylight(golden, se
         ({"variables": "flag"}, "not numbers in W m-2"),
         ({"start": "2031"}, "The data run from 2020-06-28"),
         ({"start": "2020-06-29T12:00"}, "whole days"),
-        ({"period": "hour", "timezone": "UTC+2"}, "Hours are in UTC"),
+        ({"period": "hour", "timezone": "UTC+2"}, "stamped in UTC"),
     ],
 )
 def test_mistakes_are_named(cube, options, message):
@@ -219,3 +219,11 @@ def test_a_total_keeps_the_days_that_are_named_or_have_their_few_values():
     named = bc.aggregate(ghi[:289], "total", end="2020-06-24")
     noons = bc.aggregate(ghi[48::96], "total", method="delorme")
     np.testing.assert_allclose([named.item(), noons.item()], ghi.sum() / 4, rtol=0.005)
+
+
+def test_a_slot_that_ends_at_new_year_opens_no_year_before_it():
+    times = pd.date_range("2017-01-01", "2017-12-31 23:00", freq="h")
+    ghi = xr.DataArray(np.ones(len(times)), {"time": times, "lat": 0, "lon": 0}, "time")
+    ghi = bc.with_timing(ghi, label="end")
+    assert bc.aggregate(ghi, "year").indexes["time"].year.tolist() == [2017]
+    assert bc.aggregate(ghi, "month").sizes["time"] == 12

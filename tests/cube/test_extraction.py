@@ -212,7 +212,7 @@ def test_names_stay_text_in_a_spreadsheet(cube, tmp_path):
         ({"variables": ["dhi"]}, "Unknown variable 'dhi'"),
         ({"output": "series.xls"}, "Cannot tell the format"),
         ({"start": "2025"}, "has no slot"),
-        ({"label": "end"}, "not an option for a cube"),
+        ({"label": "end"}, "not for a cube"),
     ],
 )
 def test_bad_options_are_refused(cube, options, message):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pvlib
 import pyproj
 import pytest
 import xarray as xr
@@ -186,3 +187,21 @@ def test_two_components_give_the_third(lacking):
 def test_mistakes_are_named(mistake, message):
     with pytest.raises(bc.BeamcubeError, match=message):
         mistake(cloudy())
+
+
+def test_a_station_table_is_separated_and_transposed_into_a_table():
+    times = pd.date_range("2021-06-21 06:00", periods=12, freq="h", tz="Europe/Zurich")
+    table = pd.DataFrame({"ghi": 200.0}, times)
+    table.attrs = {"latitude": SITE[0], "longitude": SITE[1], "interval": 3600, "label": "instant"}
+    sun = spa(times.tz_convert(None), *SITE)
+    expected = pvlib.irradiance.erbs(200, sun["zenith"].to_numpy(), 172)
+    sky = bc.separate(table, "erbs")
+    assert sky.index.equals(times) and sky.equals(bc.separate(table["ghi"], "erbs"))
+    np.testing.assert_allclose(sky["dni"], expected["dni"], atol=1)
+    flat = bc.transpose(sky, "0/180", "isotropic")
+    np.testing.assert_allclose(flat["gti_0_180"], 200, atol=0.01)
+
+
+def test_the_satellite_model_is_doubted_on_a_reanalysis():
+    with pytest.warns(bc.BeamcubeWarning, match="reanalysis"):
+        bc.separate(cloudy().assign_attrs(source="ERA5"))

@@ -163,7 +163,7 @@ def _extraterrestrial(site):
 @pytest.mark.parametrize(
     ("model", "options", "message"),
     [
-        ("dirint", {}, "Unknown model to fit 'dirint'"),
+        ("dirint", {}, "dirint cannot be refitted"),
         ("erbs", {"objective": "mae"}, "least_squares"),
         ("erbs", {"ghi": "sat_ghi"}, "no column 'sat_ghi'"),
         ("erbs", {"hours": [10]}, "ramirez"),

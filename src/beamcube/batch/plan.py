@@ -9,13 +9,20 @@ import numpy as np
 
 from beamcube.batch.inputs import Inputs, Request
 from beamcube.batch.job import Job
-from beamcube.cube.blocks import DEFAULT_SEPARATION, check_plausible, check_units, separation_model
-from beamcube.errors import BeamcubeError, unknown
+from beamcube.cube.blocks import (
+    DEFAULT_SEPARATION,
+    check_plausible,
+    check_suits,
+    check_units,
+    separation_model,
+)
+from beamcube.errors import BeamcubeError, doubt, unknown
 from beamcube.physics.engine import HORIZONTAL, TILTED, Recipe
 from beamcube.physics.planes import Plane, parse_planes
 from beamcube.physics.transposition import TRANSPOSITION
 from beamcube.sources.fields import Field
 from beamcube.sources.grid import Grid
+from beamcube.sources.products import require_global
 
 
 @dataclass(frozen=True)
@@ -30,8 +37,10 @@ class Plan:
     def of(cls, paths: Sequence[str], job: Job) -> Self:
         recipe = _recipe(job)  # First, so that a misspelt name is reported before files are read.
         assert recipe.separation
+        require_global(job.variable)
         request = Request.of(paths, job, recipe.separation.context)
         inputs = request.open()
+        check_suits(recipe.separation, inputs.ghi.product.title)
         grid = inputs.ghi.grid
         grids = {}
         if job.altitude is not None:
@@ -81,6 +90,8 @@ def _recipe(job: Job) -> Recipe:
         raise BeamcubeError("Tilted irradiance needs a plane. Add one, such as --plane 30/equator.")
     if planes and not set(variables) & set(TILTED):
         raise BeamcubeError("Planes are given, but gti is not among the variables. Add it.")
+    if not planes and (job.transposition or job.albedo is not None):
+        doubt("Without a plane, transposition and albedo do nothing. Add one with --plane.")
     transposition = TRANSPOSITION.find(job.transposition or "perez")
     model = separation_model(job.model or DEFAULT_SEPARATION)
     recipe = Recipe(tuple(variables), model, transposition if planes else None, planes)

@@ -4,7 +4,6 @@ import logging
 import math
 import re
 import time
-import warnings
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
@@ -19,7 +18,7 @@ from beamcube.batch.resources import parse_bytes
 from beamcube.batch.store import Store, grid_names, prepare
 from beamcube.batch.unit import Unit
 from beamcube.batch.workers import Workers, workers_for
-from beamcube.errors import BeamcubeError, BeamcubeWarning
+from beamcube.errors import BeamcubeError, doubt
 
 _log = logging.getLogger(__name__)
 _KEPT = "Finished days are kept, and the next run does the rest."
@@ -76,6 +75,11 @@ def _check(job: Job) -> tuple[int, int]:
             raise BeamcubeError(f"{name} is empty. Give it a value, or leave it out.")
     if "://" in job.output:
         raise BeamcubeError(f"Cannot write to {job.output}. Write to a folder, and upload that.")
+    if Path(job.output).suffix.lower() in (".nc", ".nc4", ".h5", ".tif", ".tiff", ".csv"):
+        raise BeamcubeError(
+            f"run writes a Zarr store, which {job.output} would misname. End it in .zarr; "
+            "aggregate and extract write other formats."
+        )
     if job.workers is not None and job.workers < 1:
         raise BeamcubeError(f"workers must be at least 1, not {job.workers}.")
     if job.memory:
@@ -110,8 +114,8 @@ def _work(job: Job, plan: Plan, store: Store, due: list[int]) -> None:
         for done, (index, future) in enumerate(_completed(workers, map(unit, due)), 1):
             day = str(layout.stamps([layout.slots(index).start])[0])[:16].replace("T", " ")
             try:
-                for doubt in future.result():
-                    warnings.warn(doubt, BeamcubeWarning, stacklevel=2)
+                for message in future.result():
+                    doubt(message)
             except BeamcubeError as error:  # A bad file spoils its own day only.
                 failures[index] = error
             outcome = "failed" if index in failures else "done"

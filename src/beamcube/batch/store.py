@@ -144,6 +144,8 @@ def _check_settings(old: Store, new: Store) -> None:
         for key in keys
         if "planes" not in keys or " of plane " not in key
     ]
+    if "grid" in keys:
+        differences.append("so the bbox or the source differs")
     if (new.layout.start - old.layout.start) % old.layout.interval:
         differences.append("the time stamps fall between those of the cube")
     if differences:

@@ -15,6 +15,7 @@ from beamcube.batch.footprint import Footprint, reach
 from beamcube.batch.inputs import Inputs, Signatures
 from beamcube.batch.layout import Tile
 from beamcube.batch.ledger import Record
+from beamcube.batch.plausibility import doubts_about
 from beamcube.batch.resources import Share
 from beamcube.batch.salvage import Salvage
 from beamcube.batch.shards import array_of, compute_shards
@@ -56,7 +57,8 @@ class Unit:
 
     def _compute(self, drafts: Path) -> list[str]:
         store, layout, ledger = self.store, self.store.layout, self.store.ledger
-        window, dark = self._window()
+        footprint = Footprint(ledger.read("footprint"))
+        window, dark = self._window(footprint)
         present = self.inputs.signatures(layout, window)
         with ExitStack() as stack:
             allowance = self.share.image_bytes // len(present)
@@ -78,14 +80,16 @@ class Unit:
             ledger.enter(self.index, record)
             store.publish(drafts)
             ledger.enter(self.index, replace(record, shards=ledger.count_shards(self.index)))
-        return [*(f"Skipped {path}: {e.reason}." for path, e in skipped.items()), *salvage.doubts]
+        peaks = stages["ghi"].peaks
+        sun = footprint.cos_zenith(slots)[[slot - window.start for slot in peaks]]
+        skips = [f"Skipped {path}: {error.reason}." for path, error in skipped.items()]
+        return [*skips, *salvage.doubts, *doubts_about(peaks.values(), sun)]
 
-    def _window(self) -> tuple[range, set[int]]:
+    def _window(self, footprint: Footprint) -> tuple[range, set[int]]:
         """The slots that bear on this unit, and those of them in which the whole grid is dark."""
         layout, timing = self.store.layout, self.inputs.ghi.timing
         own, margin = layout.slots(self.index), self.recipe.margin(timing.interval)
         widest = range(own.start - margin, own.stop + margin)
-        footprint = Footprint(self.store.ledger.read("footprint"))
         lit = footprint.maybe_lit(Slots.at(layout.stamps(widest), timing))
         before, after = reach(lit[margin::-1]), reach(lit[-margin - 1 :])
         dark = {slot for slot, cells in zip(widest, lit, strict=True) if not cells.any()}

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from beamcube.batch import resources
 from beamcube.batch.job import Job
 from beamcube.batch.resources import Share
-from beamcube.errors import BeamcubeError, unknown
+from beamcube.errors import BeamcubeError, lacking, unknown
 
 _CLUSTERS = {"slurm": "SLURMCluster", "pbs": "PBSCluster"}
 _QUEUED_ON_A_CLUSTER = 2000  # Keeps any cluster busy, and the scheduler's graph bounded.
@@ -79,7 +79,7 @@ def _dask_client(job: Job) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        raise BeamcubeError("Clusters need dask.distributed: install beamcube[cluster].") from None
+        raise lacking("dask.distributed", "cluster") from None
     with ExitStack() as stack:
         address = job.scheduler or stack.enter_context(_job_queue(**job.cluster))
         try:
@@ -99,7 +99,7 @@ def _job_queue(kind: str = "", jobs: int = 1, **options: Any) -> Any:
 
         cluster = getattr(dask_jobqueue, _CLUSTERS[kind.lower()])(**options)
     except ImportError:
-        raise BeamcubeError("A [cluster] needs dask-jobqueue: install beamcube[cluster].") from None
+        raise lacking("dask-jobqueue", "cluster") from None
     except (TypeError, ValueError) as error:
         raise BeamcubeError(f"dask-jobqueue refuses the [cluster] settings: {error}") from None
     # Unlike a fixed size, this replaces jobs that reach their time limit.

@@ -51,4 +51,4 @@ def aggregate(
     arguments = dict(locals())
     from beamcube.cube import aggregate as sums
 
-    print(sums.aggregate(**arguments))
+    sums.aggregate(**arguments)

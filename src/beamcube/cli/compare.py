@@ -10,7 +10,8 @@ def compare(
     flags: Flags,
     ghi: str = "ghi",
     models: Annotated[
-        tuple[str, ...], Parameter(name=["--model", "--models"], show_default=False)
+        tuple[str, ...],
+        Parameter(name=["--model", "--models"], consume_multiple=True, show_default=False),
     ] = (),
     transposition: Annotated[tuple[str, ...], Parameter(show_default=False)] = (),
     albedo: float = 0.2,
@@ -22,7 +23,7 @@ def compare(
     ghi
         The column that the models are given. With sat_ghi, estimates like sat_dni compete too.
     models
-        A separation model or a model file. May be repeated. Default: all.
+        Separation models or model files, apart by spaces or commas. Default: all.
     transposition
         A transposition model, for measured planes. May be repeated. Default: all.
     albedo
@@ -30,4 +31,5 @@ def compare(
     """
     from beamcube.report.evaluation import compare
 
+    models = tuple(name for names in models for name in names.split(","))
     show(compare, flags, ghi=ghi, models=models, transposition=transposition, albedo=albedo)

@@ -1,3 +1,4 @@
+import shlex
 from pathlib import Path
 
 
@@ -15,3 +16,4 @@ def demo(folder: Path = Path("demo"), /) -> None:
     print("All of this is synthetic: it shows the tool, not the weather.")
     for title, path in results.items():
         print(f"  {title + ':':<24}{path}")
+    print(f"Next, try: beamcube map {shlex.quote(str(results['The cube']))} -o dni.png")

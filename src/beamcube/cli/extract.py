@@ -9,7 +9,7 @@ from beamcube.validation.options import Method
 
 def extract(
     *inputs: str,
-    sites: str,
+    sites: Annotated[str, Parameter(alias="--stations")],
     output: Annotated[str, Parameter(alias="-o")],
     method: Method = "nearest",
     box: int = 3,

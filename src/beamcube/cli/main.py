@@ -3,9 +3,10 @@
 import ctypes
 import gc
 import os
+import re
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -29,6 +30,7 @@ _COMMANDS = [
     "validate",
     "compare",
 ]
+_NUMBERS = re.compile(r"[-+\d., ]+")
 
 
 def program() -> NoReturn:
@@ -57,7 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     usual = signal.signal(signal.SIGTERM, _terminate)
     try:
         with narrating():
-            return app(arguments) or 0
+            return app(_spaced(sys.argv[1:] if arguments is None else arguments)) or 0
     except BeamcubeError as error:
         return complain(str(error), 1)
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
@@ -67,6 +69,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return complain(f"{error.strerror or error}: {error.filename}. Check the path and disk.", 1)
     finally:
         signal.signal(signal.SIGTERM, usual)
+
+
+def _spaced(arguments: Sequence[str]) -> Iterator[str]:
+    """Boxes are often copied with commas: --bbox 2,49,6,52 is --bbox 2 49 6 52."""
+    in_box = False
+    for argument in arguments:
+        if argument.startswith("--bbox="):
+            argument = argument.replace("=", ",", 1)
+        in_box = argument.startswith("--bbox") or (in_box and bool(_NUMBERS.fullmatch(argument)))
+        yield from argument.replace(",", " ").split() if in_box else [argument]
 
 
 def _reuse_freed_memory() -> None:

@@ -1,6 +1,5 @@
 """Hourly means, and irradiation over days, months and years."""
 
-import warnings
 from collections.abc import Iterable
 from numbers import Real
 from os import PathLike
@@ -19,7 +18,7 @@ from beamcube.cube.series import as_dataset, as_table, irradiances, layers
 from beamcube.cube.sums import Sums, with_fine_steps
 from beamcube.cube.tally import Method
 from beamcube.cube.windows import OF_THE_STORE
-from beamcube.errors import BeamcubeError, BeamcubeWarning, unknown
+from beamcube.errors import BeamcubeError, doubt, unknown
 from beamcube.physics.daily import RAMIREZ, Ramirez
 from beamcube.physics.fitted_daily import daily_method
 from beamcube.physics.gaps import NEARBY
@@ -97,9 +96,10 @@ def aggregate(
         export.check(output, overwrite, cube)
     if fill_gaps is not None:
         dataset = filling.filled(dataset, names, fill_gaps)
-    options = method, start, end, timezone, min_coverage
-    result = summed(dataset, names, plan(dataset, period, *options), units)
+    sums = plan(dataset, period, method, start, end, timezone, min_coverage)
+    result = summed(dataset, names, sums, units)
     if output is not None:
+        _check_useful(sums, units)
         return export.write(result, output)
     if isinstance(cube, xr.DataArray):
         return with_coverage(result, names[0])
@@ -129,7 +129,7 @@ def plan(
     clock = SOLAR if chosen.model or str(timezone).lower() == SOLAR else str(timezone)
     axis = Axis.of(dataset)
     if period == "hour":
-        _check_hourly(axis, clock)
+        _check_hourly(axis, chosen, clock)
     elif chosen.name != "interpolate":
         axis = with_fine_steps(axis)
     _check_step(axis.timing, chosen)
@@ -177,16 +177,30 @@ def _check_step(timing: Timing, method: Method) -> None:
         )
 
 
-def _check_hourly(axis: Axis, clock: str) -> None:
+def _check_useful(sums: Sums, units: str) -> None:
+    """Nobody looks into a file as they would at a result on the screen."""
+    if sums.period == "hour" and units != "Wh":
+        doubt("Hourly means are in W m-2, whatever units says.")
+    shortest = {"month": 28, "mean-month": 28, "year": 365, "mean-year": 365}.get(sums.period, 0)
+    if len(sums.dates) < shortest * sums.least_coverage:
+        doubt(
+            f"The data touch {len(sums.dates)} days, too few for the period {sums.period!r}, so "
+            "expect missing sums. Choose 'total' or 'day', or lower min_coverage."
+        )
+
+
+def _check_hourly(axis: Axis, method: Method, clock: str) -> None:
+    if method.model:
+        raise BeamcubeError("Ramírez's method gives days, not hours. Choose another period.")
     if clock.upper() != "UTC":
-        raise BeamcubeError("Hours are in UTC, and not for Ramírez's method. Drop that option.")
+        raise BeamcubeError("Hourly means are stamped in UTC. Leave out timezone.")
     if 3600 % axis.timing.interval:
         raise BeamcubeError(f"Slots of {axis.timing.interval} s do not make up hours. Sum days.")
     if axis.timing.averaged and abs(offset := _lateness(axis)) > 60:
         message = (
             f"The means do not end on the hour, so hours are {offset:+.0f} s off their stamps."
         )
-        warnings.warn(message, BeamcubeWarning, stacklevel=4)
+        doubt(message)
 
 
 def _lateness(axis: Axis) -> float:

@@ -5,7 +5,7 @@ from os import PathLike
 
 import numpy as np
 
-from beamcube.errors import BeamcubeError
+from beamcube.errors import BeamcubeError, doubt
 from beamcube.physics import model_files
 from beamcube.physics.engine import Recipe
 from beamcube.physics.model import Model
@@ -33,6 +33,14 @@ def separation_model(spec: str | PathLike[str] | Model) -> Model:
     if not isinstance(spec, Model) and model_files.is_model_file(spec):
         return model_files.read(spec, fitted.assemble)
     return spec if isinstance(spec, Model) else SEPARATION.find(str(spec))
+
+
+def check_suits(model: Model, source: object) -> None:
+    if source == "ERA5" and model.name == DEFAULT_SEPARATION:
+        doubt(
+            f"{model.name} is for satellite GHI, and finds too little beam in a reanalysis. Choose "
+            "another model, such as dirindex, or transpose ERA5's own direct part, fdir."
+        )
 
 
 def check_plausible(name: str, values: np.ndarray | float) -> None:

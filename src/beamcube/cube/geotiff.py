@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from beamcube.cube.raster import Raster
-from beamcube.errors import BeamcubeError
+from beamcube.errors import BeamcubeError, lacking
 
 _MOST_BANDS = 65535
 _STAMPS = {"hour": "%Y-%m-%dT%H:%M", "month": "%Y-%m", "year": "%Y", "mean-month": "month %m"}
@@ -21,7 +21,7 @@ def write_geotiff(sums: xr.Dataset, path: Path) -> None:
     try:
         import rasterio
     except ImportError:
-        raise BeamcubeError("GeoTIFF needs rasterio: install beamcube's extra 'export'.") from None
+        raise lacking("rasterio", "export") from None
 
     raster = Raster.of(sums)
     if not raster.regular:

@@ -7,12 +7,20 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from beamcube.cube import lazy
-from beamcube.cube.blocks import DEFAULT_SEPARATION, check_plausible, check_units, separation_model
+from beamcube.cube.blocks import (
+    DEFAULT_SEPARATION,
+    check_plausible,
+    check_suits,
+    check_units,
+    separation_model,
+)
 from beamcube.cube.conventions import interval_coordinate, timing_of
 from beamcube.cube.metadata import provenance
+from beamcube.cube.series import as_dataset, as_table, with_planes_apart
 from beamcube.errors import BeamcubeError
 from beamcube.physics.engine import HORIZONTAL, TILTED, Recipe
 from beamcube.physics.model import Model
@@ -25,13 +33,13 @@ from beamcube.sources.units import parse_unit
 
 
 def separate(
-    ghi: xr.DataArray,
+    ghi: Any,
     model: str | PathLike[str] | Model = DEFAULT_SEPARATION,
     *,
     altitude: float | xr.DataArray | None = None,
     ghi_clear: xr.DataArray | None = None,
     dni_clear: xr.DataArray | None = None,
-) -> xr.Dataset:
+) -> Any:
     """Split global horizontal irradiance into direct normal and diffuse.
 
     Parameters
@@ -39,7 +47,8 @@ def separate(
     ghi
         In W m-2, with a `time` coordinate and either latitude and longitude or a CF grid mapping.
         Values are snapshots in UTC, unless they come from `open_ghi` or `with_timing`.
-        What `fill_gaps` returns keeps its flag.
+        What `fill_gaps` returns keeps its flag. A table from `read_station`, or one of its
+        columns, will do too.
     model
         A name from `beamcube models`, a model file, or the model that `fit` returned.
     altitude
@@ -49,8 +58,12 @@ def separate(
 
     Returns
     -------
-    `ghi`, `dni`, `dhi` and `flag`: lazy if `ghi` is backed by dask.
+    `ghi`, `dni`, `dhi` and `flag`: a Dataset, lazy if `ghi` is backed by dask; for a table a table.
     """
+    if isinstance(ghi, pd.Series | pd.DataFrame):
+        series = as_dataset(ghi.rename("ghi") if isinstance(ghi, pd.Series) else ghi)
+        options: Any = {"altitude": altitude, "ghi_clear": ghi_clear, "dni_clear": dni_clear}
+        return as_table(separate(series, model, **options), ghi)
     earlier = None
     if isinstance(ghi, xr.Dataset) and "ghi" in ghi:
         ghi, earlier = ghi["ghi"], ghi.get("flag")
@@ -59,8 +72,10 @@ def separate(
     for name, values in inputs.items():
         _check_irradiance(name, values)
     false_zeros = bool(ghi.attrs.get("false_zeros"))
-    recipe = Recipe(HORIZONTAL, separation_model(model), false_zeros=false_zeros)
+    separation = separation_model(model)
+    recipe = Recipe(HORIZONTAL, separation, false_zeros=false_zeros)
     recipe.check_clear_sky(ghi_clear is not None, dni_clear is not None)
+    check_suits(separation, ghi.attrs.get("source"))
     if altitude is not None:
         inputs["altitude"] = _grid("altitude", altitude)
     sky = lazy.apply(recipe, ghi, inputs)
@@ -72,13 +87,13 @@ def separate(
 
 
 def transpose(
-    sky: xr.Dataset,
+    sky: Any,
     planes: Any,
     model: str = "perez",
     *,
     albedo: float | xr.DataArray = 0.2,
     parts: bool = False,
-) -> xr.Dataset:
+) -> Any:
     """Irradiance on tilted and tracking planes.
 
     Parameters
@@ -97,8 +112,12 @@ def transpose(
 
     Returns
     -------
-    `gti`, with a leading dimension `plane`: lazy if `sky` is backed by dask.
+    `gti`, with a leading dimension `plane`: lazy if `sky` is backed by dask. For a table from
+    `read_station`, a table with a column such as `gti_30_180` for each plane.
     """
+    if isinstance(sky, pd.DataFrame):
+        tilted = transpose(as_dataset(sky), planes, model, albedo=albedo, parts=parts)
+        return as_table(with_planes_apart(tilted), sky)
     present = sky.data_vars if isinstance(sky, xr.Dataset) else {}
     inputs = {name: sky[name] for name in ("ghi", "dni", "dhi") if name in present}
     if len(inputs) < 2:

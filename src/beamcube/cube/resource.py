@@ -1,6 +1,5 @@
 """What a resource analyst asks next: a plant's yield, and the best fixed plane."""
 
-import warnings
 from numbers import Real
 from typing import Any
 
@@ -12,7 +11,7 @@ from beamcube.cube.aggregate import plan, summed, table_of_sums, with_coverage
 from beamcube.cube.irradiance import transpose
 from beamcube.cube.places import place_of
 from beamcube.cube.series import as_dataset, irradiances, planes_of, settings_of
-from beamcube.errors import BeamcubeError, BeamcubeWarning, unknown
+from beamcube.errors import BeamcubeError, doubt, unknown
 from beamcube.physics.planes import Fixed, parse_planes
 
 _USUAL_TILTS = range(0, 71, 5)
@@ -127,7 +126,7 @@ def _own_planes(dataset: xr.Dataset) -> dict[int, Fixed]:
     planes = planes_of(dataset) if "gti" in dataset else {}
     if untold := [label for label, plane in planes.items() if not plane]:
         message = f"Planes whose names do not tell their angles are left out: {', '.join(untold)}."
-        warnings.warn(message, BeamcubeWarning, stacklevel=3)
+        doubt(message)
     return {at: plane for at, plane in enumerate(planes.values()) if isinstance(plane, Fixed)}
 
 

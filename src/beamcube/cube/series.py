@@ -94,6 +94,19 @@ def settings_of(cube: xr.Dataset) -> dict[str, Any]:
     return json.loads(cube.attrs.get("beamcube_settings", "{}"))
 
 
+def with_planes_apart(dataset: xr.Dataset) -> xr.Dataset:
+    """With a variable such as gti_30_180 for each plane, as tables have them."""
+    columns = {}
+    for name, values in dataset.data_vars.items():
+        if "plane" not in values.dims:
+            columns[str(name)] = values
+            continue
+        for plane in values["plane"].values:
+            suffix = re.sub(r"[/\s]", "_", plane)
+            columns[f"{name}_{suffix}"] = values.sel(plane=plane, drop=True)
+    return xr.Dataset(columns)
+
+
 def as_table(dataset: xr.Dataset, like: pd.Series | pd.DataFrame) -> pd.DataFrame:
     columns = {name: variable.to_numpy() for name, variable in dataset.data_vars.items()}
     table = pd.DataFrame(columns, dataset.indexes["time"])

@@ -79,9 +79,12 @@ class Sums:
     @cached_property
     def asked(self) -> np.ndarray:
         days = days_of(self.axis, zone_of(self.timezone), self.start, self.end)
-        if self.period != "total" or len(days) == 1:
+        if self.period in ("hour", "day") or len(days) == 1:
             return days
         grazed = grazed_day(self.axis, zone_of(self.timezone))
+        months = days.astype("datetime64[M]")
+        if self.period != "total" and (months == np.datetime64(grazed, "M")).sum() > 1:
+            return days  # It adds to its month. Alone it would only open an empty one.
         loose_ends = days[[0, -1]][[self.start is None, self.end is None]]
         return days[days != grazed] if grazed in loose_ends.tolist() else days
 

@@ -9,11 +9,10 @@ from beamcube.cube.conventions import stamps_of, timing_of
 from beamcube.cube.metadata import attributes
 from beamcube.cube.places import place_of
 from beamcube.cube.series import irradiances
-from beamcube.errors import BeamcubeError
+from beamcube.errors import BeamcubeError, doubt
 from beamcube.fitting.series import Series
 from beamcube.physics import rules
 from beamcube.physics.compiler import over_cells
-from beamcube.stations.options import doubt
 from beamcube.stations.quality import check
 from beamcube.stations.station import Station
 from beamcube.validation.pairing import window_means

@@ -1,18 +1,18 @@
 """`fit`: from a list of stations to a model, with scores on data that it has not seen."""
 
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from os import PathLike
 from typing import Any, Literal, TypeVar
 
-from beamcube.errors import BeamcubeError, BeamcubeWarning, unknown
+from beamcube.errors import BeamcubeError, doubt, unknown
 from beamcube.fitting.daily import Days, checked_hours, fit_daily
 from beamcube.fitting.objective import KSI_SHARES
 from beamcube.fitting.separation import METHODS, fit_separation
 from beamcube.fitting.series import Series
 from beamcube.physics import model_files
+from beamcube.physics.separation import SEPARATION
 from beamcube.stations.lists import Listing, read_stations
 from beamcube.stations.quality import check
 from beamcube.stations.station import Station
@@ -60,6 +60,8 @@ def fit(
     in `scores`, and has `save(path)`.
     """
     model = str(model).lower()
+    if model in SEPARATION and model not in METHODS:
+        raise BeamcubeError(f"{model} cannot be refitted. Choose from: {', '.join(METHODS)}.")
     for kind, choice, known in (
         ("model to fit", model, [*METHODS, "ramirez"]),
         ("objective", objective, list(KSI_SHARES)),
@@ -109,7 +111,7 @@ def _usable(stations: list[Station], prepare: Callable[[Station, int], Prepared]
     if not usable:
         raise BeamcubeError(f"There is too little to fit to. {' '.join(refusals[:3])}")
     for refusal in refusals:
-        warnings.warn(refusal, BeamcubeWarning, stacklevel=3)
+        doubt(refusal)
     return usable
 
 

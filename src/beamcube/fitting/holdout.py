@@ -1,7 +1,6 @@
 """Which data a fit may not see while it is scored on them, and what the scores then say."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -9,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from beamcube.errors import BeamcubeError, BeamcubeWarning
+from beamcube.errors import BeamcubeError, doubt
 from beamcube.physics.model_files import mean_scores
 from beamcube.stations.station import Station
 from beamcube.validation.statistics import score
@@ -101,5 +100,5 @@ def _verdict(scores: Sequence[Mapping[str, Any]]) -> str:
         return f"The fit beats the published {name}: {figures}."
     outcome = "does not beat" if own["rmse"] >= rival["rmse"] else "has a worse distribution than"
     verdict = f"The fit {outcome} the published {name}: {figures}."
-    warnings.warn(verdict, BeamcubeWarning, stacklevel=5)
+    doubt(verdict)
     return verdict

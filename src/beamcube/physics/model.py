@@ -109,6 +109,8 @@ class Catalogue(Mapping[str, Model]):
         name, _, variant = str(spec).partition(":")
         model = self._models.get(name.strip().lower())
         if model is None:
+            if self is SEPARATION and name in TRANSPOSITION:
+                raise BeamcubeError(f"{name} is a model for planes. Give it as transposition.")
             raise unknown(f"{self.kind} model", name, self)
         variant = variant or next(iter(model.variants), "")
         return model.variant(variant) if variant else model

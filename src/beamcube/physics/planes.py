@@ -1,6 +1,7 @@
 """Fixed and tracking planes, and the angles at which the sun meets them."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
@@ -8,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from beamcube.errors import BeamcubeError
+from beamcube.errors import BeamcubeError, doubt
 from beamcube.physics.compiler import Cells, compiled, formula, over_cells
 from beamcube.physics.elementary import DEGREE, at_least, cofunction, cos, sin
 from beamcube.physics.scene import Scene
@@ -80,6 +81,11 @@ class Fixed(Plane):
     azimuth: Angle = "equator"
 
     _ANGLES: ClassVar = {"tilt": ("latitude", 180), "azimuth": ("equator", 360)}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if re.fullmatch(r"180/[1-8]\d?", self._spelled_out()):
+            doubt(f"The plane {self.name} faces straight down. The tilt comes first, as in 30/180.")
 
     def incidence(self, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
         angles = self._degrees("tilt", scene), self._degrees("azimuth", scene)

@@ -30,13 +30,13 @@ _COS_LOW_SUN = single(math.cos(math.radians(87)))
 # Products stop retrieving at about 85°, so only well above that is an exact zero surely false.
 _COS_FULL_DAYLIGHT = single(math.cos(math.radians(80)))
 # Beyond these a value is an undeclared fill value or another quantity, not noise or a bright cloud.
-_LEAST_CREDIBLE, _MOST_CREDIBLE = single((-50.0, 2500.0))
+_LEAST_CREDIBLE, MOST_CREDIBLE = single((-50.0, 2500.0))
 
 
 @formula
 def admit(irradiance: float, cos_zenith: float, false_zeros: bool) -> tuple[float, int]:
     """A source's value as the models see it (0 at night, NaN if unusable), and its flag."""
-    absurd = (irradiance < _LEAST_CREDIBLE) | (irradiance > _MOST_CREDIBLE)
+    absurd = (irradiance < _LEAST_CREDIBLE) | (irradiance > MOST_CREDIBLE)
     false_zero = false_zeros & (irradiance == 0.0) & (cos_zenith > _COS_FULL_DAYLIGHT)
     night, rejected = cos_zenith <= 0.0, (absurd | false_zero) & (cos_zenith > 0.0)
     missing = rejected | math.isnan(irradiance + cos_zenith)

@@ -32,17 +32,8 @@ class Evaluation:
     """What was left out, derived or found doubtful."""
 
     def __repr__(self) -> str:
-        columns = [
-            "variable",
-            "rank",
-            "model",
-            "stations",
-            "n",
-            "mbe",
-            "rmse",
-            "ksi",
-            "yield_error",
-        ]
+        columns = ["variable", "rank", "model", "stations", "n", "mbe", "rmse", "ksi"]
+        columns += ["yield_error", "abs_yield_error"]
         ranks = self.ranking["rank"].astype("string").fillna("-")
         table = self.ranking.assign(rank=ranks)[columns]
         if table["variable"].duplicated().any():  # A ranking of DHI all but repeats that of DNI.
@@ -50,7 +41,8 @@ class Evaluation:
         else:
             table = table.drop(columns="rank")
         text = table.to_string(index=False, float_format="{:.1f}".format, na_rep="-")
-        return f"{text}\n\n{self.verdict}"
+        units = "Means over stations, in W/m². Yield errors are in %, with and without their signs."
+        return f"{text}\n{units}\n\n{self.verdict}"
 
 
 def validate(

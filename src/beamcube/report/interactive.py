@@ -9,7 +9,7 @@ import xarray as xr
 
 from beamcube.cube.conventions import stamps_of
 from beamcube.cube.raster import Raster
-from beamcube.errors import BeamcubeError
+from beamcube.errors import BeamcubeError, lacking
 from beamcube.report import subject
 from beamcube.report.canvas import Canvas, degrees, thinned
 from beamcube.report.maps import check_limits, colour_limits
@@ -36,9 +36,7 @@ def explore(
         import holoviews as hv
         import panel as pn
     except ImportError:
-        raise BeamcubeError(
-            "explore needs HoloViews: install beamcube's extra 'notebook'."
-        ) from None
+        raise lacking("HoloViews", "notebook") from None
 
     check_limits(limits)
     dataset = subject.within(subject.opened(cube), bbox)

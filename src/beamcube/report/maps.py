@@ -1,7 +1,6 @@
 """Maps of one moment, or of sums."""
 
 import math
-import warnings
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,8 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from beamcube.cube import export
-from beamcube.errors import BeamcubeError, BeamcubeWarning, unknown
+from beamcube.errors import BeamcubeError, doubt, unknown
 from beamcube.outputs import whole
+from beamcube.physics.rules import Flag
 from beamcube.report import subject
 from beamcube.report.canvas import Canvas, Gridline, thinned
 
@@ -114,11 +114,15 @@ def _fields(
     """One for each panel, in memory."""
     spanned = options["start"] is not None or options["end"] is not None
     sums = period or subject.period_of(time) or spanned or variable in subject.DERIVED
-    dataset = thinned(subject.within(subject.opened(cube, bool(sums)), bbox), _MOST_PIXELS)
+    dataset = thinned(
+        subject.within(subject.opened(cube, variable, bool(sums)), bbox), _MOST_PIXELS
+    )
     ready = subject.is_summed(dataset)
     name = subject.variable_of(dataset, variable, plane, () if ready else subject.DERIVED)
     if ready and (period or spanned):
         raise BeamcubeError("These are sums already, or one moment. Drop period, start and end.")
+    if not sums and str(options["timezone"]).upper() != "UTC":
+        raise BeamcubeError("timezone is for sums. Give a local moment its offset: 14:00+02:00.")
     if sums and not ready:
         if time is not None and not spanned and period in (None, "hour", "day"):
             day = time if subject.period_of(time) else subject.moment_of(time).astype("M8[D]")
@@ -157,7 +161,7 @@ def _draw(
     canvas: Canvas,
     fields: list[xr.DataArray],
     limits: tuple[float, float] | None,
-    cmap: str,
+    cmap: str | ListedColormap,
     title: str | None,
 ) -> None:
     images = [canvas.image(field) for field in fields]
@@ -165,6 +169,11 @@ def _draw(
     if not known.size:
         _warn_empty(fields)
     scale = Normalize(*(limits or colour_limits(known)))
+    flags = np.unique(known) if "flag_masks" in fields[0].attrs else np.empty(0)
+    if flags.size:  # A colour for each combination that occurs.
+        images = [np.searchsorted(flags, image) + 0 * image for image in images]
+        known, scale = known[:0], Normalize(-0.5, flags.size - 0.5)
+        cmap = ListedColormap(colormaps["tab10"](range(flags.size)))
     frame: Any = {"extent": canvas.raster.extent, "aspect": canvas.aspect}
     text: Any = {"color": _INK, "parse_math": False}
     for ax, field, image in zip(axes, fields, images, strict=True):
@@ -185,6 +194,9 @@ def _draw(
     bar = figure.colorbar(shown, ax=axes, extend=extend, extendfrac=0.025, aspect=28, pad=0.025)
     has_gaps = any((canvas.observed & np.isnan(image)).any() for image in images)
     bar.set_label(subject.units_of(fields[0]) + "   (grey: no value)" * has_gaps, **text)
+    if flags.size:
+        names = [(Flag(int(flag)).name or "none").lower().replace("|", ", ") for flag in flags]
+        bar.set_ticks(range(flags.size), labels=names)
     bar.outline.set_visible(False)
     bar.ax.tick_params(labelsize=9, colors=_INK, length=2)
 
@@ -197,7 +209,9 @@ def check_limits(limits: Any) -> None:
 def colour_limits(known: np.ndarray) -> tuple[float, float]:
     """Which a few odd pixels do not decide."""
     low, high = np.percentile(known, [0.2, 99.8]).tolist() if known.size else (0, 0)
-    return low, high if high > low else max(float(known.max(initial=0)), low + 1)
+    if high > low:
+        return low, high
+    return (low - 1 if low > 0 else low), max(float(known.max(initial=0)), low + 1)
 
 
 def _warn_empty(fields: list[xr.DataArray]) -> None:
@@ -208,7 +222,7 @@ def _warn_empty(fields: list[xr.DataArray]) -> None:
             f"The map has no value: at most {most:.0%} of the period's daylight is covered. "
             "Choose a shorter period or 'total', or lower min_coverage."
         )
-    warnings.warn(message, BeamcubeWarning, stacklevel=4)
+    doubt(message)
 
 
 def _decorate(ax: Axes, canvas: Canvas, weight: float) -> None:

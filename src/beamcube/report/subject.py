@@ -19,6 +19,7 @@ from beamcube.cube.resource import best_plane, plant_yield
 from beamcube.cube.series import as_dataset
 from beamcube.errors import BeamcubeError, unknown
 from beamcube.sources.options import checked_box
+from beamcube.sources.products import NoIrradiance
 
 DERIVED = "yield", "tilt", "gain"
 """Variables that are worked out from a cube's own."""
@@ -36,7 +37,7 @@ _FORMATS = {
 }
 
 
-def opened(cube: Any, for_sums: bool = False) -> xr.Dataset:
+def opened(cube: Any, variable: str | None = None, for_sums: bool = False) -> xr.Dataset:
     """A cube, sums or GHI files. Unless it is for sums, a selection reads only what it needs."""
     if isinstance(cube, xr.DataArray):
         return cube.to_dataset(name=cube.name or "value")
@@ -44,11 +45,23 @@ def opened(cube: Any, for_sums: bool = False) -> xr.Dataset:
     if dataset is None:
         if not isinstance(cube, str | os.PathLike | list | tuple):
             raise BeamcubeError(f"A map needs a path or an xarray grid, not {type(cube).__name__}.")
-        return open_ghi(cube).to_dataset()
+        return _source(cube, variable).to_dataset()
     if not isinstance(cube, xr.Dataset):
         check_format(cube, dataset.attrs)
         dataset = as_dataset(cube) if for_sums and "beamcube_layout" in dataset.attrs else dataset
     return dataset
+
+
+def _source(files: Any, variable: str | None) -> xr.DataArray:
+    """GHI or, from files without it, the irradiance that was asked for."""
+    try:
+        return open_ghi(files, skip_unreadable=True)
+    except NoIrradiance:
+        if variable is None:
+            raise
+    values = open_ghi(files, variable=variable, skip_unreadable=True).rename(variable)
+    del values.attrs["standard_name"]
+    return values.assign_attrs(long_name=variable)
 
 
 def variable_of(dataset: xr.Dataset, name: str | None, plane: str | None, also: Any = ()) -> str:

@@ -1,6 +1,5 @@
 """An archive: files of one product and one grid, seen as a regular series of images."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
@@ -10,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from beamcube.errors import BeamcubeError, BeamcubeWarning
+from beamcube.errors import BeamcubeError, doubt
 from beamcube.physics.timing import Timing
 from beamcube.sources.cadence import find_timing, regular_axis
 from beamcube.sources.delays import Delay, find_delay
@@ -162,7 +161,7 @@ def open_archive(inputs: Inputs, reading: Reading) -> Archive:
 
 def warn_skipped(error: UnreadableFile) -> None:
     message = f"Skipped {error.path}, whose slots are missing: {error.reason}."
-    warnings.warn(message, BeamcubeWarning, stacklevel=3)
+    doubt(message)
 
 
 def _compare_first_duplicate(archive: Archive) -> None:

@@ -1,11 +1,10 @@
 """Working out how long the slots of an archive are, and what their stamps mark."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
-from beamcube.errors import BeamcubeError, BeamcubeWarning
+from beamcube.errors import BeamcubeError, doubt
 from beamcube.physics.timing import Label, Timing
 from beamcube.sources.header import DAILY_MEANS, Header
 from beamcube.sources.listing import base_name
@@ -76,12 +75,10 @@ def find_timing(file: File, header: Header, stamps: np.ndarray) -> tuple[Timing,
         )
     told = vouched or reading.label
     if label.label == "instant" and not told and steps.size > 2 and steps.min() > step.interval:
-        warnings.warn(
+        doubt(
             f"{header.path} is read as snapshots every {format_duration(step.interval)}, but has "
             f"them {format_duration(steps.min())} apart. Set interval (--interval) to that; if "
-            "they are means, set label (--label) too.",
-            BeamcubeWarning,
-            stacklevel=2,
+            "they are means, set label (--label) too."
         )
     return Timing(step.interval, label.label), {"step": step.evidence, "label": label.evidence}
 

@@ -1,17 +1,18 @@
 """How long after the stamp of its slot each pixel was seen."""
 
-import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from beamcube.errors import BeamcubeError, BeamcubeWarning
+from beamcube.errors import BeamcubeError, doubt
 from beamcube.sources.fields import Field
 from beamcube.sources.files import open_file
 from beamcube.sources.grid import ALL, Grid, ProjectedGrid
 from beamcube.sources.header import Header
 from beamcube.sources.layout import Layout, Window
+from beamcube.sources.options import parse_duration
 from beamcube.sources.projections import Geostationary
 from beamcube.sources.stamps import format_time
 from beamcube.sources.variables import File, Packing, decoded, text
@@ -130,12 +131,10 @@ def find_delay(file: File, header: Header, times: np.ndarray) -> tuple[Delay, st
             )
         scan = SCANS[earlier]
     if scan.nominal:
-        warnings.warn(
+        doubt(
             f"The scan delay of {product.title} is taken from the instrument's nominal scan "
             f"({scan}), and may be minutes off. Set scan_delay to the producer's grid of delays, "
-            f"or to {scan.name} to accept this.",
-            BeamcubeWarning,
-            stacklevel=2,
+            f"or to {scan.name} to accept this."
         )
     return replace(scan, satellite_longitude=product.satellite_longitude), "the product's"
 
@@ -143,6 +142,8 @@ def find_delay(file: File, header: Header, times: np.ndarray) -> tuple[Delay, st
 def _given(choice: float | str, header: Header) -> Delay:
     if scan := SCANS.get(str(choice).lower()):
         return replace(scan, satellite_longitude=header.product.satellite_longitude)
+    with suppress(BeamcubeError):
+        choice = parse_duration(str(choice))
     try:
         seconds = float(str(choice))
     except ValueError:

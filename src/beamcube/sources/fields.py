@@ -44,7 +44,8 @@ class Field:
                 values = _sample(variable, structure.layout, own_grid, grid)
                 return values, text(variable.attrs, "units")
         except UnreadableFile as error:  # Unlike a slot, it cannot be skipped.
-            raise BeamcubeError(f"Cannot read {self.path}: {error.reason}. Replace it.") from None
+            remedy = "Give a sound netCDF file or Zarr store."
+            raise BeamcubeError(f"Cannot read {self.path}: {error.reason}. {remedy}") from None
 
     def _choose(self, file: File) -> str:
         bounds = {text(variable.attrs, "bounds") for variable in file.variables.values()}

@@ -79,6 +79,11 @@ def checked_box(bbox: tuple[float, ...]) -> tuple[float, float, float, float]:
             f"bbox {bbox!r} is not a box. Give west, south, east, north in degrees, "
             "with south below north, such as 2.5, 49.4, 6.5, 51.6."
         )
+    if 0 < west - east < 180:
+        raise BeamcubeError(
+            f"In bbox, west ({west:g}) lies east of east ({east:g}). Swap them; or, for a box "
+            f"around most of the Earth, give {east + 360:g} as east."
+        )
     return west, south, east, north
 
 

@@ -114,10 +114,20 @@ _GHI_NAMES = ("ghi", "sis", "ssi", "rsds", "swgdn", "dswrf", "sdswrf", "swdown",
 _GHI_STANDARD_NAME = re.compile(
     r"(integral_(wrt_time_)?of_)?(surface_)?downwelling_shortwave_flux(_in_air)?(_wrt_time)?"
 )
+_COMPONENT = re.compile(r"[db][nh]i|sid|sdi|fdir|gti.*|.*(direct|diffuse).*", re.IGNORECASE)
 
 
 class NoIrradiance(BeamcubeError):
     """A sound file that holds something else."""
+
+
+def require_global(variable: str | None) -> None:
+    """Any variable may be read, but only GHI can be separated."""
+    if variable and _COMPONENT.fullmatch(variable):
+        raise BeamcubeError(
+            f"variable names the input's global horizontal irradiance, and {variable} is not that. "
+            "To choose among the results, use variables (--variables)."
+        )
 
 
 def product_named(name: str) -> Product:

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from beamcube.errors import BeamcubeError
-from beamcube.stations.options import Options, doubt
+from beamcube.errors import BeamcubeError, doubt
+from beamcube.stations.options import Options
 from beamcube.stations.tables import plain, words
 
 COMPONENTS = ("ghi", "dni", "dhi")

@@ -20,8 +20,8 @@ from typing import IO, Any
 from xml.etree.ElementTree import ParseError
 from zipfile import BadZipFile, ZipFile
 
-from beamcube.errors import BeamcubeError, unknown
-from beamcube.stations.options import Options, doubt
+from beamcube.errors import BeamcubeError, doubt, unknown
+from beamcube.stations.options import Options
 
 MAX_BYTES = 8 * 10**9  # Unpacked. Thirty years of minutes at 100 bytes a row are 1.6 GB.
 MAX_ROWS = 60_000_000  # Over a century of minutes.

@@ -12,10 +12,10 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from beamcube.errors import BeamcubeError
+from beamcube.errors import BeamcubeError, doubt
 from beamcube.stations.columns import COMPONENTS
 from beamcube.stations.files import find, unpacked
-from beamcube.stations.options import POSITION, Options, check_position, doubt
+from beamcube.stations.options import POSITION, Options, check_position
 from beamcube.stations.reading import column_map, read_files
 from beamcube.stations.station import Station
 from beamcube.stations.tables import decimal_mark, numbers, plain, read_table, words
@@ -49,6 +49,8 @@ _ANGLE = re.compile(
     r"([nsew]?) ?([+-]?)([\d.]+) ?(?:(?:°|o(?= ?\d)) ?"
     rf"(?:{_SIXTIETHS} ?['′’] ?(?:{_SIXTIETHS} ?(?:\"|′′|''|”))?)?)? ?([nsew]?)"
 )
+
+_A_LIST = "A list is wanted here: a table with a row for each station or site."
 
 
 def read_stations(
@@ -125,8 +127,11 @@ def _rows(listing: Listing, kind: str, required: tuple[str, ...]) -> list[Row]:
         named = listing.index.name or not pd.api.types.is_integer_dtype(listing.index)
         unnamed = "id" not in map(_key, listing.columns)
         table = listing.reset_index(names="id") if named and unnamed else listing
-    else:
+    elif isinstance(listing, str | os.PathLike):
         source, place, table = str(listing), "line", _read(listing)
+    else:
+        mapping = ", or {name: (latitude, longitude)}" * (kind == "site")
+        raise BeamcubeError(f"The {kind}s are {listing!r:.60}. Give a file, a DataFrame{mapping}.")
     positions = _positions(source, list(map(str, table.columns)), required)
     table = _with_hemispheres(table, positions)
     rows: dict[str, Row] = {}
@@ -156,11 +161,16 @@ def _rows(listing: Listing, kind: str, required: tuple[str, ...]) -> list[Row]:
 
 
 def _read(path: str | os.PathLike[str]) -> pd.DataFrame:
+    if Path(path).expanduser().is_dir():
+        raise BeamcubeError(f"{path} is a folder. {_A_LIST}")
     first, *others = find(path)
     if others:
         raise BeamcubeError(f"{path} matches several files. Name one list.")
     with unpacked(first, Options()) as text:
-        table = read_table(text, lambda name: _key(name) is not None)
+        try:
+            table = read_table(text, lambda name: _key(name) is not None)
+        except BeamcubeError as error:
+            raise BeamcubeError(f"{error} {_A_LIST}") from None
         chunks = list(table.chunks()) or [pd.DataFrame(columns=table.names)]
     cells = pd.concat(chunks).set_axis(table.names, axis=1)
     cells = cells.map(_tidy, na_action="ignore")

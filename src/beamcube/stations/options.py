@@ -1,6 +1,5 @@
 """What the user says about a station's files, and what the files say about themselves."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
@@ -9,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from beamcube.errors import BeamcubeError, BeamcubeWarning
+from beamcube.errors import BeamcubeError
 
 POSITION = {"latitude": (-90, 90), "longitude": (-180, 360), "altitude": (-500, 9000)}
 
@@ -52,7 +51,3 @@ def check_position(source: str, position: Mapping[str, Any]) -> None:
         value = position.get(key)
         if value is not None and not (isinstance(value, Real) and low <= float(value) <= high):
             raise BeamcubeError(f"{source}: {key} {value!r} is not a number from {low} to {high}.")
-
-
-def doubt(message: str) -> None:
-    warnings.warn(message, BeamcubeWarning, stacklevel=2)

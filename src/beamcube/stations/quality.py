@@ -11,11 +11,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from beamcube.errors import BeamcubeError
+from beamcube.errors import BeamcubeError, doubt
 from beamcube.physics import sun
 from beamcube.stations.clock import check_clock
 from beamcube.stations.columns import COMPONENTS, measured
-from beamcube.stations.options import doubt
 from beamcube.stations.reading import usual_step
 from beamcube.stations.station import Station
 

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from beamcube.errors import BeamcubeError
+from beamcube.errors import BeamcubeError, doubt
 from beamcube.physics.timing import Timing
 from beamcube.sources.zones import zone
 from beamcube.stations.columns import measured, to_watts
 from beamcube.stations.files import MAX_ROWS, find, unpacked
 from beamcube.stations.networks import network_of, read_network
-from beamcube.stations.options import POSITION, Options, Recording, check_position, doubt
+from beamcube.stations.options import POSITION, Options, Recording, check_position
 from beamcube.stations.series import read_series
 from beamcube.stations.stamps import OpenDateOrderError
 

@@ -9,11 +9,11 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from beamcube.errors import BeamcubeError
+from beamcube.errors import BeamcubeError, doubt
 from beamcube.sources.zones import zone
 from beamcube.stations import columns, stamps
 from beamcube.stations.files import Text
-from beamcube.stations.options import Options, Recording, doubt
+from beamcube.stations.options import Options, Recording
 from beamcube.stations.tables import Table, decimal_mark, numbers, plain, read_table, words
 
 _US_CLOCKS = {"est": -5, "cst": -6, "mst": -7, "pst": -8, "akst": -9, "hst": -10}

@@ -11,8 +11,7 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from beamcube.errors import BeamcubeError, unknown
-from beamcube.stations.options import doubt
+from beamcube.errors import BeamcubeError, doubt, unknown
 
 WIDTH = 64  # Characters; no stamp is longer.
 

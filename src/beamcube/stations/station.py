@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from beamcube.errors import BeamcubeError
+from beamcube.errors import BeamcubeError, doubt
 from beamcube.physics.timing import Timing
 from beamcube.stations.columns import measured
 from beamcube.stations.files import MAX_ROWS
-from beamcube.stations.options import check_position, doubt
+from beamcube.stations.options import check_position
 
 
 @dataclass(frozen=True, eq=False)

@@ -133,6 +133,7 @@ def _counterparts(study: Study, station: Station, here: xr.Dataset) -> dict[str,
             if name is None:
                 remark = f"The cube lacks the measured plane {angles[0]:g}/{angles[1]:g}"
                 study.remarks[remark].append(station.id)
+                log.warning("%s of %s. Add it to the run to have it scored.", remark, station.id)
             else:
                 found[column] = here["gti"].sel(plane=name).values
     return found

@@ -1,6 +1,5 @@
 """Series at a list of sites, and the files that they go to."""
 
-import re
 from collections.abc import Callable, Iterable
 from importlib.util import find_spec
 from os import PathLike
@@ -17,13 +16,14 @@ from beamcube.cube.export import write_csv
 from beamcube.cube.extraction import at_sites, open_unchunked, read_pixels
 from beamcube.cube.irradiance import separate, transpose
 from beamcube.cube.opening import grid_of, open_ghi
+from beamcube.cube.series import with_planes_apart
 from beamcube.cube.stencils import Stencils, find_stencils
-from beamcube.errors import BeamcubeError, unknown
+from beamcube.errors import BeamcubeError, doubt, lacking, unknown
 from beamcube.outputs import check_free, whole
 from beamcube.physics.planes import parse_planes
 from beamcube.sources.options import Reading
+from beamcube.sources.products import require_global
 from beamcube.stations.lists import read_sites
-from beamcube.stations.options import doubt
 from beamcube.validation.options import Method
 
 
@@ -75,6 +75,10 @@ def extract(
     grids, stored = _open(cube, start, end, reading)
     wanted = [variables] if isinstance(variables, str) else list(variables)
     separating = model is not None or not stored
+    if not planes and (transposition, albedo) != ("perez", 0.2):
+        doubt("transposition and albedo apply only to planes that are named here, with --plane.")
+    if not planes and separating and "gti" in grids:
+        doubt("The cube's gti is of its own model, and is left out. Name planes to recompute it.")
     if separating:
         grids = _only(grids, ["ghi"])
     elif wanted and not planes:
@@ -108,7 +112,7 @@ def place(
     if not stencils.inside.any():
         raise BeamcubeError(
             f"No site is on the grid, which covers {grid.extent}: {'; '.join(outside[:3])}. "
-            "Check the signs of latitude and longitude."
+            "Check the signs of latitude and longitude, and that the two are not swapped."
         )
     findings = [f"Site {finding}, and is left out." for finding in outside]
     for finding in findings:
@@ -152,9 +156,11 @@ def _open(
     """The grids, and whether they are a finished cube as opposed to GHI."""
     cube = open_unchunked(source)
     if cube is None and not isinstance(source, xr.DataArray):
+        require_global(reading.get("variable"))
         return open_ghi(source, start=start, end=end, **reading).to_dataset(), False
     if reading:
-        raise BeamcubeError(f"{next(iter(reading))} is not an option for a cube. Leave it out.")
+        remedy = "Did you mean variables?" if "variable" in reading else "Leave it out."
+        raise BeamcubeError(f"{', '.join(reading)} is for source files, not for a cube. {remedy}")
     if cube is None:
         cube = source.to_dataset(name=source.name or "ghi")
     is_ghi = isinstance(source, xr.DataArray) and "ghi" in cube
@@ -176,7 +182,7 @@ def _writer(path: Path, overwrite: bool) -> Callable[[xr.Dataset], None]:
     if kind is None:
         raise BeamcubeError(f"Cannot tell the format of {path}. End it in {', '.join(_FORMATS)}.")
     if kind == ".parquet" and not find_spec("pyarrow"):
-        raise BeamcubeError("Parquet needs pyarrow: pip install 'beamcube[export]'.")
+        raise lacking("pyarrow", "export")
     check_free(path, overwrite)
 
     def write(series: xr.Dataset) -> None:
@@ -188,17 +194,10 @@ def _writer(path: Path, overwrite: bool) -> Callable[[xr.Dataset], None]:
 
 def _table(series: xr.Dataset) -> pd.DataFrame:
     """A row per site and time, with a column such as gti_30_180 for each plane."""
-    columns = {}
-    for name, values in series.data_vars.items():
-        if "plane" not in values.dims:
-            columns[str(name)] = values
-            continue
-        for plane in values["plane"].values:
-            suffix = re.sub(r"[/\s]", "_", plane)
-            columns[f"{name}_{suffix}"] = values.sel(plane=plane, drop=True)
+    columns = with_planes_apart(series)
     order = ["site", "time", "observation_time", *columns]
     order += ["name", "latitude", "longitude", "pixel_latitude", "pixel_longitude", "distance"]
-    return xr.Dataset(columns).to_dataframe(["site", "time"]).reset_index()[order]
+    return columns.to_dataframe(["site", "time"]).reset_index()[order]
 
 
 def _to_csv(series: xr.Dataset, path: Path) -> None:

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from beamcube.errors import BeamcubeError
+from beamcube.errors import BeamcubeError, doubt
 from beamcube.physics.engine import Recipe
 from beamcube.physics.model import Model
 from beamcube.stations.clock import check_clock
-from beamcube.stations.options import doubt
 from beamcube.stations.quality import Quality, check
 from beamcube.stations.site import Site
 from beamcube.stations.station import Station
