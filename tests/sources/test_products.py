@@ -187,6 +187,11 @@ def test_time_bounds_tell_the_label(tmp_path, before, label):
     assert archive(saved(data, tmp_path / "ghi.nc")).timing == Timing(3600, label)
 
 
+def test_maxima_are_not_taken_for_snapshots(tmp_path):
+    with pytest.raises(BeamcubeError, match="each slot's maximum"):
+        archive(saved(scene(cell_methods="time: maximum"), tmp_path / "ghi.nc"))
+
+
 def test_an_assumed_label_is_said_to_be_assumed(tmp_path):
     opened = archive(saved(scene(), tmp_path / "ghi.nc"))
     assert opened.timing == Timing(900)

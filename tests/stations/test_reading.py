@@ -284,6 +284,7 @@ REFUSED = [
     (table().replace("ghi,dni", "a,b"), "columns="),
     (table().replace("1100.5", "11OO.5"), "line 25: '11OO.5' in column 'ghi'"),
     (table().replace("1100.5", "1100,5"), "line 25: there are more cells"),
+    ('time,ghi,note\n2024-06-12 12:00,1,"wet\n2024-06-12 12:10,2,"dry\n', "line 2: a quotation"),
     (table().replace("06-12 12:00", "06-31 12:00"), "line 25: there is no such date"),
     (table().replace("2024-06-12 12:00", ""), "line 25: '' is not a time stamp"),
     (table().replace("12 12:00", "12 12:60"), "line 25"),

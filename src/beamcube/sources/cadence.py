@@ -33,6 +33,11 @@ class _Claim:
 def find_timing(file: File, header: Header, stamps: np.ndarray) -> tuple[Timing, dict[str, str]]:
     """The timing and its evidence. The user outranks the file, and the file its product."""
     reading, product = header.reading, header.product
+    if header.method in ("maximum", "minimum", "standard_deviation", "variance", "range"):
+        raise BeamcubeError(
+            f"{header.path} holds each slot's {header.method}, by its cell_methods. "
+            "Use the snapshots or the means."
+        )
     steps = np.diff(stamps) // SECOND
     spacing = int(steps.min()) if steps.size else None
     averaged = header.unit.accumulated or header.method in ("mean", "sum", "average")

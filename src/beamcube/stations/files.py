@@ -156,6 +156,7 @@ def _decoded(name: str, path: Path, encoding: str | None) -> Text:
     if not encoding and start.count(0) > len(start) / 4:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
+        "".encode(encoding or "utf-8")  # Refuses codecs that are not of text, too.
         head = codecs.getincrementaldecoder(encoding or "utf-8")().decode(start)
     except LookupError:
         raise BeamcubeError(f"Unknown encoding {encoding!r}. Try 'utf-8' or 'cp1252'.") from None

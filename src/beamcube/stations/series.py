@@ -299,6 +299,11 @@ def _check_alignment(table: Table, chunk: pd.DataFrame, timed: np.ndarray, used:
         for line in chunk.index[timed & chunk.iloc[:, -1].isna()][:1]:
             cause = "a cell is absent, and blanks do not show which"
             raise table.error(line, f"{cause}. Write -999 for a missing value.")
+    another_row = rf"\n\d.*{re.escape(table.separator)}"
+    for _, remarks in chunk.drop(columns=used).select_dtypes(exclude="number").items():
+        remarks = remarks.dropna().astype(str)
+        for line in remarks.index[remarks.str.contains(another_row)][:1]:
+            raise table.error(line, "a quotation mark is left open over the next rows. Remove it.")
     names = [plain(name) for name in table.names]
     for line, *row in chunk[~timed].dropna(how="all").astype(object).fillna("").itertuples():
         cells = [plain(cell) for cell in row]
