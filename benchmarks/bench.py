@@ -99,6 +99,7 @@ def scale(folder, output, _):
     paths = netcdf_slots(folder / "long", 256, 40)
     jobs = {"256 x 256, 4 days": paths[:384], "256 x 256, 40 days": paths}
     jobs["full disk, 1 day"] = [folder / "disk"]
+    jobs["Iberia, cut from it"] = [folder / "disk", "--bbox", -9.5, 36, 3.5, 44]
     warm_up([beamcube(output, paths[:96], DEFAULT_SEPARATION)], output)
     print(
         f"\n{'default settings, one plane':28}{'s':>7}{'core s':>8}{'peak GiB':>10}{'out GiB':>9}"
