@@ -99,7 +99,8 @@ def test_signals(archive, expected, cube, victim, sent, code, message):
     bc.run(archive, cube, part="1/3", **SETTINGS)
     # While we hold the last day's lock, the job cannot finish before the signal arrives.
     with Store.open(cube).ledger.lock(2):
-        job = launch(archive, cube)
+        # A shell starts its background jobs deaf to Ctrl-C, and we would pass that on.
+        job = launch(archive, cube, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
         wait_until(lambda: bc.status(cube)["done"] == 2)
         (job if victim == "parent" else psutil.Process(job.pid).children()[0]).send_signal(sent)
         complaint = job.communicate(timeout=60)[1]  # Returns once the workers are gone too.

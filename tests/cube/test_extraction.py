@@ -151,7 +151,7 @@ def test_fifty_sites_read_each_of_their_chunks_once(run, monkeypatch, opened):
     columns = len(np.unique(pixels // (height, width), axis=0))
     assert columns == 2
     assert set(decoded.values()) == {1}
-    if opened is not bc.open_cube:  # Whose dask chunks are whole shards.
+    if opened is str or cube["dni"].data.chunksize == (depth, height, width):  # Not whole shards.
         assert decoded.total() == columns * len(TIMES) // depth
 
 

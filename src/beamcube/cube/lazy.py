@@ -26,7 +26,7 @@ def apply(recipe: Recipe, like: xr.DataArray, inputs: Mapping[str, xr.DataArray]
     `inputs` are the block's cells and any further pixels, each on some of the dimensions of `like`.
     """
     stamps, timing = stamps_of(like), timing_of(like)
-    order = np.argsort(stamps) if (np.diff(stamps) < np.timedelta64(0)).any() else slice(None)
+    order = np.argsort(stamps) if (np.diff(stamps) < np.timedelta64(0, "s")).any() else slice(None)
     dims = ("time", *(dim for dim in like.dims if dim != "time"))
     fields = {**place_of(like), **inputs}
     arrays = {name: _laid_out(name, field, like, dims, order) for name, field in fields.items()}

@@ -14,11 +14,13 @@ from beamcube.cube.conventions import stamps_of, timing_of
 from beamcube.errors import BeamcubeError
 from beamcube.physics.sun import Slots
 from beamcube.physics.timing import Timing
+from beamcube.sources.stamps import following
 from beamcube.sources.zones import zone
 
 SOLAR = "solar"
 """The time zone in which each pixel's day runs from its own mean solar midnight."""
 
+_DAY = np.timedelta64(1, "D")
 _SUM, _MEAN_SUM = "time: sum", "time: sum within years time: mean over years"
 CELL_METHODS = {
     "hour": "time: mean",
@@ -93,7 +95,7 @@ def days_of(axis: Axis, zone: tzinfo, start: str | None, end: str | None) -> np.
             f"The data run from {first} to {last}, and have no day from {since} to {until}. "
             "Change start or end."
         )
-    return np.arange(since, until + 1)
+    return np.arange(since, until + _DAY)
 
 
 def grazed_day(axis: Axis, zone: tzinfo) -> date | None:
@@ -120,12 +122,12 @@ def _dates(key: str, text: object) -> tuple[np.datetime64, np.datetime64]:
             f"{key} is {text!r}, but sums are over whole days. Write it like 2024, 2024-06 or "
             "2024-06-21."
         ) from None
-    return period.astype("datetime64[D]"), (period + 1).astype("datetime64[D]") - 1
+    return period.astype("datetime64[D]"), following(period).astype("datetime64[D]") - _DAY
 
 
 def bounds_of(periods: np.ndarray) -> np.ndarray:
     """(period, 2) from hours, days, months or years, which NumPy tells by their type."""
-    return np.stack([periods, periods + 1], axis=1).astype("datetime64[s]")
+    return np.stack([periods, following(periods)], axis=1).astype("datetime64[s]")
 
 
 def time_coordinates(

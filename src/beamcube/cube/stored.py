@@ -17,7 +17,7 @@ Cube = str | PathLike[str] | xr.Dataset
 def open_cube(cube: Cube) -> xr.Dataset:
     """A stored cube as a lazy Dataset, with a dask chunk for each shard. A Dataset passes through.
 
-    `xarray.open_zarr` gives the same values, in double precision and many more chunks.
+    `xarray.open_zarr` gives the same values, more slowly and in double precision.
     """
     if isinstance(cube, xr.Dataset):
         return cube

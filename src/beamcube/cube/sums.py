@@ -12,6 +12,7 @@ from beamcube.cube.periods import SOLAR, Axis, bounds_of, days_of, grazed_day, m
 from beamcube.cube.spans import Span, Tiles, runs
 from beamcube.cube.tally import COVERAGE, DAYLIGHT, FIELDS, KNOWN, TOTAL, Method, Summation
 from beamcube.physics.gaps import Receiver
+from beamcube.sources.stamps import following
 
 ENOUGH = 0.7
 """The share of its daylight that a period needs by default."""
@@ -70,11 +71,11 @@ class Sums:
             case "year":
                 return bounds_of(np.unique(self.months.astype("datetime64[Y]")))
             case "total":
-                return np.array([[self.asked[0], self.asked[-1] + 1]])
+                return np.array([[self.asked[0], following(self.asked[-1])]])
             case "mean-year":
-                return np.array([[first, last + 1]])
+                return np.array([[first, following(last)]])
         firsts = first.astype("datetime64[Y]") + np.arange(12).astype("timedelta64[M]")
-        return np.stack([firsts, firsts + (last - firsts[0]) // 12 * 12 + 1], axis=1)
+        return np.stack([firsts, following(firsts + (last - firsts[0]) // 12 * 12)], axis=1)
 
     @cached_property
     def asked(self) -> np.ndarray:
@@ -98,14 +99,16 @@ class Sums:
         ends = self.axis.timing.middles(self.axis.stamps(self.axis.rows[[0, -1]]))
         first, last = ends.astype("datetime64[h]")
         return np.arange(
-            max(first, self.dates[0]), min(last + 1, self.dates[-1] + 1), dtype="M8[h]"
+            max(first, self.dates[0]),
+            min(following(last), following(self.dates[-1])),
+            dtype="M8[h]",
         )
 
     @cached_property
     def months(self) -> np.ndarray:
         days = self.asked if self.period == "total" else self.dates
         first, last = days[[0, -1]].astype("datetime64[Y]" if self.period == "year" else "M8[M]")
-        return np.arange(first, last + 1, dtype="datetime64[M]")
+        return np.arange(first, following(last), dtype="datetime64[M]")
 
     @property
     def least_coverage(self) -> float:
@@ -119,7 +122,7 @@ class Sums:
         false_zeros = bool(layer.attrs.get("false_zeros"))
         solar, method = self.timezone == SOLAR, self.method_for(layer)
         add = Summation(self.axis, method, receiver, solar, false_zeros, self.plant)
-        starts = midnights(np.append(self.dates, self.dates[-1] + 1), zone_of(self.timezone))
+        starts = midnights(np.append(self.dates, following(self.dates[-1])), zone_of(self.timezone))
         spans = []
         for run in runs(len(self.dates), tiles.slots_per_task * self.axis.timing.interval // 86400):
             moments = starts[run.start : run.stop + 1]
@@ -128,7 +131,7 @@ class Sums:
                 hours = self.hours[
                     slice(*self.hours.searchsorted(moments[[0, -1]].astype("M8[h]")))
                 ]
-                bins = self.axis.first_from(np.append(hours, hours[-1] + 1))
+                bins = self.axis.first_from(np.append(hours, following(hours[-1])))
             rows = self.axis.span(days[0] - add.margin, days[-1] + add.margin)
             spans.append(Span(rows, len(bins) - 1, partial(add, self.dates[run], days, bins)))
         return tiles.over(tiles.values(layer), spans, 2)
@@ -136,7 +139,7 @@ class Sums:
     def _months(self, days: da.Array, receiver: Receiver, tiles: Tiles) -> da.Array:
         spans, least = [], min(self.least_coverage, _ENOUGH_WITHIN_A_MONTH)
         for month in self.months:
-            dates = np.arange(month, month + 1, dtype="datetime64[D]")
+            dates = np.arange(month, following(month), dtype="datetime64[D]")
             if self.period == "total":
                 dates = np.intersect1d(dates, self.asked)
             function = partial(tally.month, dates, _among(dates, self.dates), receiver, least)
@@ -181,7 +184,7 @@ def with_fine_steps(axis: Axis) -> Axis:
 
 
 def _among(dates: np.ndarray, others: np.ndarray) -> slice:
-    return slice(*dates.searchsorted([others[0], others[-1] + 1]).tolist())
+    return slice(*dates.searchsorted([others[0], following(others[-1])]).tolist())
 
 
 def _joined(parts: da.Array, labels: np.ndarray, tiles: Tiles) -> da.Array:

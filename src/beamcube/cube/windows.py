@@ -26,7 +26,9 @@ def open_store(path: Path) -> xr.Dataset:
     for name, values in packed.data_vars.items():
         if "beamcube_layout" in packed.attrs and (array := _as_written(path / str(name), values)):
             lazy = indexing.LazilyIndexedArray(_Windows(path, array, values.shape, values.dtype))
-            packed[name] = xr.Variable(values.dims, lazy, values.attrs, values.encoding)
+            # Newer versions of xarray would rather have whole shards read.
+            sides = {"preferred_chunks": dict(zip(values.dims, array.chunk, strict=True))}
+            packed[name] = xr.Variable(values.dims, lazy, values.attrs, values.encoding | sides)
     return xr.decode_cf(packed)
 
 

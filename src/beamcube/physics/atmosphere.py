@@ -76,7 +76,7 @@ def threlkeld_jordan_ghi(cos_zenith: float, day_of_year: float) -> float:
 def daily_turbidity(monthly: np.ndarray, times: np.ndarray) -> np.ndarray:
     """Turbidity per cell, interpolated between the middles of the months as pvlib does."""
     days = times.astype("datetime64[D]")
-    nearby = days.astype("datetime64[M]")[:, None] + np.arange(-1, 3)
+    nearby = days.astype("datetime64[M]")[:, None] + np.arange(-1, 3).astype("timedelta64[M]")
     firsts = (nearby.astype("datetime64[D]") - days[:, None]).astype(np.float32) - 1
     before, this, after = ((firsts[:, :-1] + firsts[:, 1:]) / 2).T  # Middles, in days from now.
     weight = np.where(this > 0, -before / (this - before), -this / (after - this))

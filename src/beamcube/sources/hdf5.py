@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 import deflate
 import numpy as np
 from h5py import h5a, h5d, h5f, h5o, h5p, h5r, h5s, h5t, h5z
+from h5py._objects import phil
 
 from beamcube.sources.variables import File, Variable, plain
 
@@ -192,7 +193,8 @@ class _Dataset:
         assert self.chunks
         corner = [s.start - s.start % size for s, size in zip(spans, self.chunks, strict=True)]
         try:
-            skipped_filters, stored = self._id.read_direct_chunk(tuple(corner))
+            with phil:  # The lock of h5py, which before version 3.16 forgets it here.
+                skipped_filters, stored = self._id.read_direct_chunk(tuple(corner))
         except (OSError, RuntimeError):  # Never written, or broken: the library knows which.
             return self._read(spans)
         if skipped_filters or h5z.FILTER_SHUFFLE in self._filters[1:]:

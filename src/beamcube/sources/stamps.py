@@ -88,7 +88,12 @@ def named_periods(names: list[str], pattern: str = "") -> tuple[np.ndarray, np.n
         starts = np.array(iso, f"datetime64[{precision}]")
     except ValueError:
         return None
-    return starts.astype("datetime64[s]"), (starts + 1).astype("datetime64[s]")
+    return starts.astype("datetime64[s]"), following(starts).astype("datetime64[s]")
+
+
+def following(periods: Any) -> Any:
+    """The next hours, days, months or years, which NumPy tells by their type."""
+    return periods + np.timedelta64(1, np.datetime_data(periods.dtype))
 
 
 def format_time(stamp: np.datetime64) -> str:

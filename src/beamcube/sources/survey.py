@@ -11,7 +11,7 @@ from beamcube.sources.header import Header, read_header
 from beamcube.sources.listing import NoInput, base_name
 from beamcube.sources.options import Reading
 from beamcube.sources.products import NoIrradiance, product_of_file_name
-from beamcube.sources.stamps import format_time, named_periods
+from beamcube.sources.stamps import SECOND, format_time, named_periods
 
 FEW_FILES = 48  # Up to this many are all opened at once, so that errors come early.
 
@@ -87,7 +87,7 @@ class Survey:
             return self._open_all(paths)
         starts, stops = periods
         wanted = np.flatnonzero((starts <= self._last) & (stops > self._first))
-        self._outside += [starts.min(), stops.max() - 1]
+        self._outside += [starts.min(), stops.max() - SECOND]
         if product and not wanted.size:
             return []
 
