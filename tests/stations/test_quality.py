@@ -100,7 +100,7 @@ def test_a_cloud_may_lift_ten_minutes_but_not_an_hour_past_the_extraterrestrial(
     station = replace(sound, data=sound.data[["ghi"]])
     assert failures(check(spoilt(station, NOON, ghi=1350))) == set()
     quality = check(spoilt(station, slice(NOON, "2024-06-03 14:50"), ghi=1350))
-    assert (failures(quality), quality.flags.sum(axis=None)) == ({"extraterrestrial"}, 6)
+    assert (failures(quality), quality.flags.sum().sum()) == ({"extraterrestrial"}, 6)
 
 
 @pytest.mark.parametrize("columns", [["ghi", "dni", "dhi"], ["ghi", "dni"], ["ghi", "dhi"]])

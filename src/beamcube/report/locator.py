@@ -14,7 +14,7 @@ from beamcube.report.outlines import outlines
 from beamcube.stations.station import Station
 
 _POINTS_ACROSS = 640
-_LEAST_HEIGHT = 9  # Degrees, so that a lone station has a coast or a border in sight.
+_LEAST_HEIGHT = 9  # Degrees.
 _SIDES = np.array([(0, 1), (1, 0), (-1, 0), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1)])
 
 
@@ -27,6 +27,9 @@ def station_map(figure: Figure, stations: Sequence[Station]) -> None:
     width, height = np.ptp(places, axis=0)
     shape = 2.4 if len(stations) < 20 else 1.6  # Width over height: a crowd needs more room.
     height = max(1.25 * height, 1.15 * width * squeeze / shape, _LEAST_HEIGHT)
+    # Far inland, widen the view until a coast or a border is in sight.
+    away = abs((np.concatenate(outlines()) - middle + 180) % 360 - 180) * [squeeze / shape, 1]
+    height = max(height, 3 * away.max(axis=1).min())
     half = np.minimum([height * shape / squeeze / 2, height / 2], [180, 90])
     middle[1] = np.clip(middle[1], half[1] - 90, 90 - half[1])
     low, high = middle - half, middle + half

@@ -117,11 +117,9 @@ def _results(study: Study, contest: str) -> list[dict[str, Any]]:
     rows = study.by_station[study.by_station.variable == contest]
     contenders = rows[rows.model.isin(fair)]
     best = contenders.loc[contenders.groupby("station").rmse.idxmin()].set_index("station")
-    leader = rows[rows.model == ranking.model.iloc[0]].set_index("station", drop=False)
     return [
-        leader.loc[id].to_dict() | {"name": station.name, "best": best.loc[id]}
-        for id, station in study.stations.items()
-        if id in leader.index
+        row | {"name": study.stations[row["station"]].name, "best": best.loc[row["station"]]}
+        for row in rows[rows.model == ranking.model.iloc[0]].to_dict("records")
     ]
 
 

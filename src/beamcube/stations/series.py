@@ -305,8 +305,8 @@ def _check_alignment(table: Table, chunk: pd.DataFrame, timed: np.ndarray, used:
         for line in remarks.index[remarks.str.contains(another_row)][:1]:
             raise table.error(line, "a quotation mark is left open over the next rows. Remove it.")
     names = [plain(name) for name in table.names]
-    for line, *row in chunk[~timed].dropna(how="all").astype(object).fillna("").itertuples():
-        cells = [plain(cell) for cell in row]
+    for line, *row in chunk[~timed].dropna(how="all").itertuples():
+        cells = [plain(cell) if pd.notna(cell) else "" for cell in row]
         is_header = cells[used[0]] == names[used[0]] and any(
             cell in names or columns.meaning(cell) for cell in set(cells) - {"", cells[used[0]]}
         )
