@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import io
 import os
 import re
 import signal
@@ -40,6 +41,8 @@ def program() -> NoReturn:
     gc.set_threshold(200_000)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads spin, and we need none.
     _reuse_freed_memory()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A batch job's locale may have no ² or °.
+        sys.stdout.reconfigure(errors="replace")
     code = main()
     gc.freeze()
     sys.exit(code)
