@@ -93,7 +93,8 @@ def named_periods(names: list[str], pattern: str = "") -> tuple[np.ndarray, np.n
 
 def following(periods: Any) -> Any:
     """The next hours, days, months or years, which NumPy tells by their type."""
-    return periods + np.timedelta64(1, np.datetime_data(periods.dtype))
+    unit: Any = np.datetime_data(periods.dtype)
+    return periods + np.timedelta64(1, unit)
 
 
 def format_time(stamp: np.datetime64) -> str:
