@@ -9,6 +9,7 @@ import numpy as np
 from beamcube._version import __version__
 from beamcube.errors import BeamcubeError
 from beamcube.physics.engine import Recipe
+from beamcube.physics.model import teachers_of
 from beamcube.physics.rules import Flag
 from beamcube.physics.timing import Timing
 
@@ -68,8 +69,7 @@ def provenance(recipe: Recipe) -> dict[str, Any]:
     for step, model in ("separation", recipe.separation), ("transposition", recipe.transposition):
         if model:
             attrs |= {f"{step}_model": model.identity, f"{step}_reference": model.reference}
-    if stations := getattr(recipe.separation, "training", {}).get("stations"):
-        places = [(station["latitude"], station["longitude"]) for station in stations]
+    if recipe.separation and (places := teachers_of(recipe.separation)):
         attrs["separation_trained_at"] = json.dumps(places)
     return attrs
 

@@ -80,6 +80,12 @@ class Model:
         return self.compute(predictors, scene.slots.timing.interval)
 
 
+def teachers_of(model: Model) -> list[tuple[float, float]]:
+    """The latitude and longitude of each station that a model was trained on."""
+    stations = getattr(model, "training", {}).get("stations", ())
+    return [(station["latitude"], station["longitude"]) for station in stations]
+
+
 def _is_scalar(function: Callable[..., Any]) -> bool:
     return function.__annotations__["return"] is float
 

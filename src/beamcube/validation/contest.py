@@ -12,7 +12,7 @@ import numpy as np
 from beamcube.cube.blocks import check_plausible, separation_model
 from beamcube.errors import BeamcubeError, unknown
 from beamcube.physics.engine import Recipe
-from beamcube.physics.model import Model
+from beamcube.physics.model import Model, teachers_of
 from beamcube.physics.model_files import is_model_file
 from beamcube.physics.planes import Fixed
 from beamcube.physics.separation import SEPARATION
@@ -22,7 +22,7 @@ from beamcube.stations.site import Site
 from beamcube.stations.station import Station
 from beamcube.validation.options import Rules
 from beamcube.validation.pairing import Pairs, Sampler, orientation
-from beamcube.validation.study import Study, is_among, teachers_of
+from beamcube.validation.study import Study, is_among
 
 log = logging.getLogger(__name__)
 

@@ -13,6 +13,7 @@ from beamcube.cube.extraction import open_unchunked, read_pixels
 from beamcube.cube.resource import angles_at
 from beamcube.cube.series import as_dataset, irradiances, planes_of
 from beamcube.errors import BeamcubeError
+from beamcube.physics.model import teachers_of
 from beamcube.physics.planes import Fixed
 from beamcube.physics.separation import SEPARATION
 from beamcube.sources.options import format_duration, parse_duration
@@ -22,7 +23,7 @@ from beamcube.stations.station import Station
 from beamcube.validation.options import Rules
 from beamcube.validation.pairing import Pairs, Sampler, orientation, window_means
 from beamcube.validation.sites import between, blend, describe_method, place
-from beamcube.validation.study import Study, is_among, teachers_of
+from beamcube.validation.study import Study, is_among
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,6 @@ import pandas as pd
 
 from beamcube.errors import BeamcubeError, doubt
 from beamcube.physics.engine import Recipe
-from beamcube.physics.model import Model
 from beamcube.stations.clock import check_clock
 from beamcube.stations.quality import Quality, check
 from beamcube.stations.site import Site
@@ -152,12 +151,6 @@ class Study:
                 "yield_error": yield_error(values, pairs.measured, *PLANT) if powers else np.nan,
                 "trained": (pairs.station, model) in self.trained,
             }
-
-
-def teachers_of(model: Model) -> list[tuple[float, float]]:
-    """The latitude and longitude of each station that a model was trained on."""
-    stations = getattr(model, "training", {}).get("stations", ())
-    return [(station["latitude"], station["longitude"]) for station in stations]
 
 
 def is_among(station: Station, places: Iterable[Sequence[float]]) -> bool:
