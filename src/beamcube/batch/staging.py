@@ -10,7 +10,6 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from beamcube.batch.layout import Layout, Tile
-from beamcube.batch.plausibility import peak_of
 from beamcube.physics.compiler import compiled
 from beamcube.physics.elementary import NAN
 from beamcube.sources.archive import Image
@@ -39,11 +38,9 @@ class Stage:
         self._spilled: dict[int, dict[tuple[int, int], int]] = {}
         self._file: IO[bytes] | None = None
         self._lock = threading.Lock()
-        self.peaks: dict[int, float] = {}
 
     def put(self, slot: int, image: Image) -> None:
         with self._lock:
-            self.peaks[slot] = peak_of(image)
             self._allowance -= image.values.nbytes
             if self._allowance < 0:
                 self._spilled[slot] = self._spill(image.values)

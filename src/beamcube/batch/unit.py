@@ -15,7 +15,7 @@ from beamcube.batch.footprint import Footprint, reach
 from beamcube.batch.inputs import Inputs, Signatures
 from beamcube.batch.layout import Tile
 from beamcube.batch.ledger import Record
-from beamcube.batch.plausibility import doubts_about
+from beamcube.batch.plausibility import doubts_about, peak_of
 from beamcube.batch.resources import Share
 from beamcube.batch.salvage import Salvage
 from beamcube.batch.shards import array_of, compute_shards
@@ -65,7 +65,7 @@ class Unit:
             stages = {
                 n: stack.enter_context(closing(Stage(layout, allowance, drafts))) for n in present
             }
-            skipped = self._read(present, dark, stages)
+            skipped, peaks = self._read(present, dark, stages)
             salvage = Salvage.of(
                 store, self.recipe, self.index, window, present, skipped, self.inputs
             )
@@ -80,7 +80,6 @@ class Unit:
             ledger.enter(self.index, record)
             store.publish(drafts)
             ledger.enter(self.index, replace(record, shards=ledger.count_shards(self.index)))
-        peaks = stages["ghi"].peaks
         sun = footprint.cos_zenith(slots)[[slot - window.start for slot in peaks]]
         skips = [f"Skipped {path}: {error.reason}." for path, error in skipped.items()]
         return [*skips, *salvage.doubts, *doubts_about(peaks.values(), sun)]
@@ -97,15 +96,19 @@ class Unit:
 
     def _read(
         self, present: Signatures, dark: set[int], stages: Mapping[str, Stage]
-    ) -> dict[str, UnreadableFile]:
-        layout, skipped = self.store.layout, {}
+    ) -> tuple[dict[str, UnreadableFile], dict[int, float]]:
+        """Fill the stages. Returns the files that were skipped, and the peak of GHI by slot."""
+        layout, skipped, peaks = self.store.layout, {}, {}
         dark_stamps = layout.stamps(sorted(dark))
 
         def read(task: tuple[Stage, Archive, list[int]]) -> None:
             stage, archive, slots = task
             try:
                 for image in archive.images(layout.stamps(slots), dark=dark_stamps):
-                    stage.put(layout.slot_at(image.time), image)
+                    slot = layout.slot_at(image.time)
+                    stage.put(slot, image)
+                    if stage is stages["ghi"]:
+                        peaks[slot] = peak_of(image)
             except UnreadableFile as error:
                 if not archive.header.reading.skip_unreadable:
                     raise
@@ -119,7 +122,7 @@ class Unit:
                 by_file.setdefault(archive.origins[stamp].path, []).append(slot)
             tasks += [(stages[name], archive, slots) for slots in by_file.values()]
         self._each(read, tasks)
-        return skipped
+        return skipped, peaks
 
     def _draft(
         self,
