@@ -197,10 +197,7 @@ def _check_hourly(axis: Axis, method: Method, clock: str) -> None:
     if 3600 % axis.timing.interval:
         raise BeamcubeError(f"Slots of {axis.timing.interval} s do not make up hours. Sum days.")
     if axis.timing.averaged and abs(offset := _lateness(axis)) > 60:
-        message = (
-            f"The means do not end on the hour, so hours are {offset:+.0f} s off their stamps."
-        )
-        doubt(message)
+        doubt(f"The means do not end on the hour, so hours are {offset:+.0f} s off their stamps.")
 
 
 def _lateness(axis: Axis) -> float:

@@ -125,8 +125,7 @@ def _checked(options: dict[str, Any]) -> dict[str, Any]:
 def _own_planes(dataset: xr.Dataset) -> dict[int, Fixed]:
     planes = planes_of(dataset) if "gti" in dataset else {}
     if untold := [label for label, plane in planes.items() if not plane]:
-        message = f"Planes whose names do not tell their angles are left out: {', '.join(untold)}."
-        doubt(message)
+        doubt(f"Planes whose names do not tell their angles are left out: {', '.join(untold)}.")
     return {at: plane for at, plane in enumerate(planes.values()) if isinstance(plane, Fixed)}
 
 

@@ -8,7 +8,7 @@ from beamcube.physics.elementary import DEGREE, arccos, at_least, at_most, exp, 
 
 @formula
 def zenith_angle(cos_zenith: float) -> float:
-    return arccos(cos_zenith) * 57.29577951
+    return arccos(cos_zenith) * 57.29577951  # Degrees, without the cost of dividing by DEGREE.
 
 
 @formula

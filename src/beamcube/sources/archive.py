@@ -160,8 +160,7 @@ def open_archive(inputs: Inputs, reading: Reading) -> Archive:
 
 
 def warn_skipped(error: UnreadableFile) -> None:
-    message = f"Skipped {error.path}, whose slots are missing: {error.reason}."
-    doubt(message)
+    doubt(f"Skipped {error.path}, whose slots are missing: {error.reason}.")
 
 
 def _compare_first_duplicate(archive: Archive) -> None:

@@ -73,7 +73,7 @@ def _open(path: str) -> AbstractContextManager[File]:
         )
     if magic == b"PK\x03\x04" or path.endswith((".tar", ".tar.gz", ".tgz")):
         raise BeamcubeError(f"{path} is a zip or tar archive. Unpack it, and give the folder.")
-    if path.lower().endswith((".toml", ".csv", ".xlsx", ".json", ".txt", ".png")):
+    if path.lower().endswith((".toml", ".csv", ".json", ".txt", ".png")):
         raise BeamcubeError(f"{path} is not a grid. Give netCDF, HDF5 or Zarr data.")
     raise OSError("it is neither netCDF, HDF5 nor Zarr" if magic else "it is empty")
 
