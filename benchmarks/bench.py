@@ -14,13 +14,14 @@ import numpy as np
 from measure import measure
 from synthetic import full_disk_slots, netcdf_slots, packed_ghi, stamps
 
-from beamcube.cube.blocks import DEFAULT_SEPARATION, with_climatology
 from beamcube.physics.engine import Block, Recipe, evaluate
 from beamcube.physics.planes import parse_planes
 from beamcube.physics.separation import SEPARATION
+from beamcube.physics.separation.choice import DEFAULT_SEPARATION
 from beamcube.physics.sun import Slots
 from beamcube.physics.timing import Timing
 from beamcube.physics.transposition import TRANSPOSITION
+from beamcube.sources.ancillary import with_climatology
 
 SIDE, DAYS = 768, 4
 PEERS = Path(__file__).with_name("peers.py")

@@ -18,9 +18,9 @@ from beamcube.fitting.separation import METHODS, scores_at
 from beamcube.fitting.series import Samples, Series
 from beamcube.physics.separation import SEPARATION
 from beamcube.physics.separation.fitted import Fitted
+from beamcube.scores.study import PLANT
 from beamcube.stations.lists import read_stations
 from beamcube.stations.quality import check
-from beamcube.validation.study import PLANT
 
 PUBLISHED = [
     SEPARATION.find(spec)

@@ -14,9 +14,9 @@ from skies import assert_physical, spa
 from slot_files import LAT, LON, TIMES, assert_same, load, name_of, write_grid
 
 import beamcube as bc
-from beamcube.batch.layout import packed
 from beamcube.demo import slots as demo
 from beamcube.physics.compiler import over_cells
+from beamcube.store.layout import packed
 
 
 def assert_packed_from(cube, expected):

@@ -21,8 +21,8 @@ from sources.made import (
     scene,
 )
 
-from beamcube.cube.opening import open_ghi
 from beamcube.errors import BeamcubeError, BeamcubeWarning
+from beamcube.lazy.opening import open_ghi
 from beamcube.sources import files, hdf5
 from beamcube.sources.archive import Origin, UnreadableFile
 from beamcube.sources.describe import describe

@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 from sources.made import LAT, MSG, MSG_PROJ, MSG_STEP, archive, native, pixels, saved, scene
 
-from beamcube.cube.opening import grid_of, open_ghi
 from beamcube.errors import BeamcubeError
+from beamcube.lazy.opening import grid_of, open_ghi
 from beamcube.sources.fields import Field
 from beamcube.sources.grid import CurvilinearGrid, LatLonGrid, ProjectedGrid
 from beamcube.sources.projections import Geostationary

@@ -17,8 +17,8 @@ from sources.made import (
     scene,
 )
 
-from beamcube.cube.opening import open_ghi
 from beamcube.errors import BeamcubeError, BeamcubeWarning
+from beamcube.lazy.opening import open_ghi
 from beamcube.physics.timing import Timing
 from beamcube.sources.options import Reading, parse_duration
 from beamcube.sources.stamps import decode_times

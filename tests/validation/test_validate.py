@@ -5,7 +5,7 @@ import pytest
 from sites import cube, minutes, station_list, weather
 
 import beamcube as bc
-from beamcube.validation.pairing import window_means
+from beamcube.scores.pairing import window_means
 
 SLOTS = pd.date_range("2024-06-01", periods=4 * 96, freq="15min")
 DELAY = pd.Timedelta(seconds=690)  # So a window of 15 minutes starts 4 minutes after the stamp.

@@ -1,1 +1,1 @@
-"""Production runs: the job, its work units, the Zarr store and clusters."""
+"""`run`: the job, its work units, and the workers and clusters that do them."""

@@ -10,10 +10,10 @@ from typing import Any, Self
 import numpy as np
 
 from beamcube.batch.job import Job
-from beamcube.batch.layout import Layout
 from beamcube.errors import BeamcubeError
 from beamcube.sources.archive import Archive, open_archive
 from beamcube.sources.options import Reading
+from beamcube.store.layout import Layout
 
 Signatures = dict[str, dict[int, str]]
 """For each layer (ghi, and maybe ghi_clear and dni_clear), what each slot was read from."""

@@ -8,9 +8,9 @@ from typing import Any, Literal
 from filelock import FileLock
 
 from beamcube.batch.inputs import Inputs, Signatures
-from beamcube.batch.layout import Layout
 from beamcube.outputs import write_whole
 from beamcube.physics.engine import HORIZONTAL, TILTED
+from beamcube.store.layout import Layout
 
 State = Literal["done", "missing", "stale"]
 

@@ -9,17 +9,12 @@ import numpy as np
 
 from beamcube.batch.inputs import Inputs, Request
 from beamcube.batch.job import Job
-from beamcube.cube.blocks import (
-    DEFAULT_SEPARATION,
-    check_plausible,
-    check_suits,
-    check_units,
-    separation_model,
-)
 from beamcube.errors import BeamcubeError, doubt, unknown
 from beamcube.physics.engine import HORIZONTAL, TILTED, Recipe
 from beamcube.physics.planes import Plane, parse_planes
+from beamcube.physics.separation.choice import DEFAULT_SEPARATION, check_suits, separation_model
 from beamcube.physics.transposition import TRANSPOSITION
+from beamcube.sources.ancillary import check_plausible, check_units
 from beamcube.sources.fields import Field
 from beamcube.sources.grid import Grid
 from beamcube.sources.products import require_global

@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 
 from beamcube.batch.inputs import Inputs, Signatures
-from beamcube.batch.layout import NO_VALUE, PRECISION, Tile
 from beamcube.batch.shards import Key, Overlay, array_of, keys_of
 from beamcube.batch.staging import Stack
 from beamcube.batch.store import Store
 from beamcube.physics.engine import Recipe
 from beamcube.physics.rules import Flag
+from beamcube.store.layout import NO_VALUE, PRECISION, Tile
 
 _ABSURD = -9999.0  # Makes the rules reject again what they rejected before.
 

@@ -6,12 +6,12 @@ from itertools import product
 
 import numpy as np
 
-from beamcube.batch.layout import Layout, packed
 from beamcube.batch.staging import Stack
-from beamcube.cube.zarr_format import Array
 from beamcube.physics.compiler import over_cells
 from beamcube.physics.engine import Block, Recipe, daylight, without_light
 from beamcube.physics.sun import Slots
+from beamcube.store.layout import Layout, packed
+from beamcube.store.zarr_format import Array
 
 Key = tuple[str, tuple[int, ...]]
 """A variable, and the index of its plane if it has planes."""

@@ -9,10 +9,10 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from beamcube.batch.layout import Layout, Tile
 from beamcube.physics.compiler import compiled
 from beamcube.physics.elementary import NAN
 from beamcube.sources.archive import Image
+from beamcube.store.layout import Layout, Tile
 
 
 class Stack(NamedTuple):

@@ -16,10 +16,13 @@ from typing import Any, Self
 import numpy as np
 
 from beamcube.batch.footprint import Footprint
-from beamcube.batch.layout import NO_VALUE, PRECISION, Layout, Tile
 from beamcube.batch.ledger import Ledger
 from beamcube.batch.plan import Plan
-from beamcube.cube.metadata import (
+from beamcube.errors import BeamcubeError
+from beamcube.outputs import write_whole
+from beamcube.sources import climatology
+from beamcube.store.layout import NO_VALUE, PRECISION, Layout, Tile
+from beamcube.store.metadata import (
     ATTRIBUTES,
     FORMAT_VERSION,
     attributes,
@@ -27,10 +30,7 @@ from beamcube.cube.metadata import (
     interval_attributes,
     provenance,
 )
-from beamcube.cube.zarr_format import Array, group_document
-from beamcube.errors import BeamcubeError
-from beamcube.outputs import write_whole
-from beamcube.sources import climatology
+from beamcube.store.zarr_format import Array, group_document
 
 # Whatever else a user has put in the cube's folder is not ours to delete.
 _ARRAY_NAME = re.compile("|".join([*ATTRIBUTES, "crs", "interval", "x", "y", r"plane\d+\.\w+"]))

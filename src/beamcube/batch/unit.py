@@ -13,7 +13,6 @@ import numpy as np
 from beamcube._version import __version__
 from beamcube.batch.footprint import Footprint, reach
 from beamcube.batch.inputs import Inputs, Signatures
-from beamcube.batch.layout import Tile
 from beamcube.batch.ledger import Record
 from beamcube.batch.plausibility import doubts_about, peak_of
 from beamcube.batch.resources import Share
@@ -21,10 +20,11 @@ from beamcube.batch.salvage import Salvage
 from beamcube.batch.shards import array_of, compute_shards
 from beamcube.batch.staging import Stage
 from beamcube.batch.store import Store
-from beamcube.cube.blocks import with_climatology
 from beamcube.physics.engine import Recipe
 from beamcube.physics.sun import Slots
+from beamcube.sources.ancillary import with_climatology
 from beamcube.sources.archive import Archive, UnreadableFile
+from beamcube.store.layout import Tile
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,6 @@ def aggregate(
         Replace the output if it exists.
     """
     arguments = dict(locals())
-    from beamcube.cube import aggregate as sums
+    from beamcube.sums import aggregate as sums
 
     sums.aggregate(**arguments)

@@ -29,7 +29,7 @@ def compare(
     albedo
         Of the ground in front of the planes.
     """
-    from beamcube.report.evaluation import compare
+    from beamcube.validation.evaluation import compare
 
     models = tuple(name for names in models for name in names.split(","))
     show(compare, flags, ghi=ghi, models=models, transposition=transposition, albedo=albedo)

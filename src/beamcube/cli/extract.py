@@ -3,8 +3,8 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from beamcube.points import Method
 from beamcube.sources.options import Reading
-from beamcube.validation.options import Method
 
 
 def extract(
@@ -50,7 +50,7 @@ def extract(
     overwrite
         Replace the output if it exists.
     """
-    from beamcube.validation.sites import extract
+    from beamcube.points.extract import extract
 
     usual = asdict(Reading())
     series = extract(

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from beamcube.validation.options import Rules
+from beamcube.scores.sampling import Rules
 
 
 @Parameter(name="*")

@@ -1,5 +1,5 @@
 from beamcube.cli.scoring import Flags, show
-from beamcube.validation.options import Method
+from beamcube.points import Method
 
 
 def validate(
@@ -24,6 +24,6 @@ def validate(
     window
         How long to average around each observation, such as 30min. Default: the cube's step.
     """
-    from beamcube.report.evaluation import validate
+    from beamcube.validation.evaluation import validate
 
     show(validate, flags, cube=cube, method=method, box=box, window=window)

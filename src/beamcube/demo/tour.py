@@ -24,7 +24,7 @@ def tour(folder: Path) -> dict[str, Path]:
     cube = run(folder / "slots", folder / "cube.zarr", planes=planes, overwrite=True)
     # Only now, so that the run's workers do not inherit pandas and xarray.
     from beamcube.demo.stations import write_stations
-    from beamcube.report.evaluation import REPORT, validate
+    from beamcube.validation.evaluation import REPORT, validate
 
     _log.info("Checking the cube against synthetic ground stations.")
     stations = write_stations(folder / "stations")

@@ -4,18 +4,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from beamcube.cube import lazy
-from beamcube.cube.conventions import stamps_of, timing_of
-from beamcube.cube.metadata import attributes
-from beamcube.cube.places import place_of
-from beamcube.cube.series import irradiances
 from beamcube.errors import BeamcubeError, doubt
 from beamcube.fitting.series import Series
+from beamcube.lazy import blockwise
+from beamcube.lazy.conversion import irradiances
+from beamcube.lazy.positions import place_of
+from beamcube.lazy.time_axis import stamps_of, timing_of
 from beamcube.physics import rules
 from beamcube.physics.compiler import over_cells
+from beamcube.scores.pairing import window_means
 from beamcube.stations.quality import check
 from beamcube.stations.station import Station
-from beamcube.validation.pairing import window_means
+from beamcube.store.metadata import attributes
 
 _LEVELS = np.linspace(0.001, 0.999, 201)
 _COS_PAIRED = np.cos(np.radians(85))
@@ -41,7 +41,7 @@ def adapt(sky: xr.Dataset, measured: pd.DataFrame) -> xr.Dataset:
     """
     site = _one_site(sky)
     station = _station(measured, site)
-    sun = lazy.predictors(site["ghi"], "cos_zenith", "dni_extra", "ghi_clear")
+    sun = blockwise.predictors(site["ghi"], "cos_zenith", "dni_extra", "ghi_clear")
     cos_zenith, dni_extra, ghi_clear = (np.float32(part.values) for part in sun.values())
     ghi, flag = over_cells(rules.admit, np.float32(site["ghi"].values), cos_zenith, False)
     dni = site["dni"].values

@@ -10,9 +10,9 @@ from scipy.sparse.csgraph import connected_components
 
 from beamcube.errors import BeamcubeError, doubt
 from beamcube.physics.model_files import mean_scores
+from beamcube.scores.statistics import score
+from beamcube.scores.study import is_among
 from beamcube.stations.station import Station
-from beamcube.validation.statistics import score
-from beamcube.validation.study import is_among
 
 FITTED = "fitted"
 _MOST_FOLDS, _FOLDS_OF_WEEKS = 10, 4

@@ -14,8 +14,8 @@ from beamcube.fitting.refit import Refit
 from beamcube.fitting.series import Samples, Series
 from beamcube.physics.separation import SEPARATION
 from beamcube.physics.separation.fitted import Fitted, refittable
-from beamcube.validation.plants import yield_error
-from beamcube.validation.study import PLANT
+from beamcube.scores.plants import yield_error
+from beamcube.scores.study import PLANT
 
 log = logging.getLogger(__name__)
 

@@ -1,1 +1,1 @@
-"""Maps, plots and the HTML report."""
+"""Maps, plots and pages."""

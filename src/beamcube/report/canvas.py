@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.ticker import MaxNLocator
 
-from beamcube.cube.raster import Raster
+from beamcube.export.raster import Raster
 from beamcube.report.outlines import outlines
 from beamcube.sources.grid import Grid, LatLonGrid, ProjectedGrid
 from beamcube.sources.projections import wrapped

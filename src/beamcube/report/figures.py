@@ -16,10 +16,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from beamcube.report.wording import WATTS, number, signed
-from beamcube.validation.pairing import Pairs
-from beamcube.validation.plants import distort, yield_error
-from beamcube.validation.statistics import score
-from beamcube.validation.study import PLANT
+from beamcube.scores.pairing import Pairs
+from beamcube.scores.plants import distort, yield_error
+from beamcube.scores.statistics import score
+from beamcube.scores.study import PLANT
 
 _INK, _MUTED, RULE = "#1c2733", "#5b6773", "#dde2e7"
 # Okabe and Ito's colours, which stay apart for the colour-blind.

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from beamcube.cube.conventions import stamps_of
-from beamcube.cube.raster import Raster
 from beamcube.errors import BeamcubeError, lacking
+from beamcube.export.raster import Raster
+from beamcube.lazy.time_axis import stamps_of
 from beamcube.report import subject
 from beamcube.report.canvas import Canvas, degrees, thinned
 from beamcube.report.maps import check_limits, colour_limits

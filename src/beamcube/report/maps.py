@@ -13,8 +13,8 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
-from beamcube.cube import export
 from beamcube.errors import BeamcubeError, doubt, unknown
+from beamcube.export import writers
 from beamcube.outputs import whole
 from beamcube.physics.rules import Flag
 from beamcube.report import subject
@@ -78,7 +78,7 @@ def map(
     The matplotlib Axes (a list for several periods), or with `output` its path.
     """
     if output is not None:
-        export.check(output, overwrite, cube, _PICTURES)
+        writers.check(output, overwrite, cube, _PICTURES)
     if cmap not in colormaps:
         raise unknown("cmap", cmap, ["inferno", "magma", "viridis", "cividis", "YlOrRd", "RdBu_r"])
     check_limits(limits)

@@ -12,8 +12,8 @@ from beamcube.report import figures, wording
 from beamcube.report.figures import COLOURS, Series, drawn
 from beamcube.report.locator import station_map
 from beamcube.report.verdict import Verdict
-from beamcube.validation.pairing import orientation
-from beamcube.validation.study import PLANT, Study
+from beamcube.scores.pairing import orientation
+from beamcube.scores.study import PLANT, Study
 
 _TITLES = {False: "Validation against ground stations", True: "Comparison of irradiance models"}
 _PANELS = 4

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from beamcube.cube.aggregate import aggregate
-from beamcube.cube.conventions import stamps_of, timing_of
-from beamcube.cube.extraction import open_unchunked
-from beamcube.cube.metadata import check_format
-from beamcube.cube.opening import open_ghi
-from beamcube.cube.raster import Raster
-from beamcube.cube.resource import best_plane, plant_yield
-from beamcube.cube.series import as_dataset
 from beamcube.errors import BeamcubeError, unknown
+from beamcube.export.raster import Raster
+from beamcube.lazy.conversion import as_dataset
+from beamcube.lazy.opening import open_ghi
+from beamcube.lazy.time_axis import stamps_of, timing_of
+from beamcube.points.pixels import open_unchunked
 from beamcube.sources.options import checked_box
 from beamcube.sources.products import NoIrradiance
+from beamcube.store.metadata import check_format
+from beamcube.sums.aggregate import aggregate
+from beamcube.sums.energy_yield import best_plane, plant_yield
 
 DERIVED = "yield", "tilt", "gain"
 """Variables that are worked out from a cube's own."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from beamcube.report.wording import INPUTS, LABELS, RMSES, counted, listed, number, off_by, watts
-from beamcube.validation.study import PLANT, Study
+from beamcube.scores.study import PLANT, Study
 
 _SHORT_RECORD = 330  # Days; less misses a season.
 _TIE = 0.01  # Of the RMSE.

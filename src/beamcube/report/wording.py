@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from beamcube.validation.contest import FOR_PLANES
+from beamcube.scores.study import FOR_PLANES
 
 WATTS = "W/m²"
 LABELS = {"dni": "DNI", "ghi": "GHI", "dhi": "DHI", "gti": "GTI", "gti_from_ghi": "GTI"}

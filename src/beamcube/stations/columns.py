@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from beamcube.errors import BeamcubeError, doubt
-from beamcube.stations.options import Options
+from beamcube.stations.recording import Options
 from beamcube.stations.tables import plain, words
 
 COMPONENTS = ("ghi", "dni", "dhi")

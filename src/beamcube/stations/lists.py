@@ -15,8 +15,8 @@ import pandas as pd
 from beamcube.errors import BeamcubeError, doubt
 from beamcube.stations.columns import COMPONENTS
 from beamcube.stations.files import find, unpacked
-from beamcube.stations.options import POSITION, Options, check_position
 from beamcube.stations.reading import column_map, read_files
+from beamcube.stations.recording import POSITION, Options, check_position
 from beamcube.stations.station import Station
 from beamcube.stations.tables import decimal_mark, numbers, plain, read_table, words
 

@@ -12,8 +12,8 @@ import pandas as pd
 from beamcube.errors import BeamcubeError
 from beamcube.stations import columns, stamps
 from beamcube.stations.files import Text
-from beamcube.stations.options import Options, Recording
-from beamcube.stations.series import clock
+from beamcube.stations.recording import Options, Recording
+from beamcube.stations.table_formats import clock
 
 _Result = tuple[pd.DataFrame, dict[str, Any]]
 

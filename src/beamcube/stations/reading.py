@@ -18,9 +18,9 @@ from beamcube.sources.zones import zone
 from beamcube.stations.columns import measured, to_watts
 from beamcube.stations.files import MAX_ROWS, find, unpacked
 from beamcube.stations.networks import network_of, read_network
-from beamcube.stations.options import POSITION, Options, Recording, check_position
-from beamcube.stations.series import read_series
+from beamcube.stations.recording import POSITION, Options, Recording, check_position
 from beamcube.stations.stamps import OpenDateOrderError
+from beamcube.stations.table_formats import read_series
 
 Columns = Mapping[str, str | None] | Iterable[str] | str | None
 

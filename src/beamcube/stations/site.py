@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from beamcube.cube.blocks import with_climatology
 from beamcube.physics.engine import Block, Recipe, evaluate
 from beamcube.physics.sun import Slots
+from beamcube.sources.ancillary import with_climatology
 from beamcube.stations.station import Station
 
 _STRETCH = 1 << 16  # Slots.

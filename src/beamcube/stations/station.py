@@ -10,7 +10,7 @@ from beamcube.errors import BeamcubeError, doubt
 from beamcube.physics.timing import Timing
 from beamcube.stations.columns import measured
 from beamcube.stations.files import MAX_ROWS
-from beamcube.stations.options import check_position
+from beamcube.stations.recording import check_position
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""Pairing with the ground, statistics and plant response."""
+"""`validate` and `compare`: cubes and models against ground stations."""

@@ -8,22 +8,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from beamcube.cube.conventions import timing_of
-from beamcube.cube.extraction import open_unchunked, read_pixels
-from beamcube.cube.resource import angles_at
-from beamcube.cube.series import as_dataset, irradiances, planes_of
 from beamcube.errors import BeamcubeError
+from beamcube.lazy.conversion import as_dataset, irradiances, planes_of
+from beamcube.lazy.time_axis import timing_of
 from beamcube.physics.model import teachers_of
 from beamcube.physics.planes import Fixed
 from beamcube.physics.separation import SEPARATION
+from beamcube.points.extract import between, blend, describe_method, place
+from beamcube.points.pixels import open_unchunked, read_pixels
+from beamcube.scores.pairing import Pairs, Sampler, orientation, window_means
+from beamcube.scores.sampling import Rules
+from beamcube.scores.study import Study, is_among
 from beamcube.sources.options import format_duration, parse_duration
 from beamcube.stations.columns import COMPONENTS
 from beamcube.stations.lists import read_stations
 from beamcube.stations.station import Station
-from beamcube.validation.options import Rules
-from beamcube.validation.pairing import Pairs, Sampler, orientation, window_means
-from beamcube.validation.sites import between, blend, describe_method, place
-from beamcube.validation.study import Study, is_among
+from beamcube.sums.energy_yield import angles_at
 
 log = logging.getLogger(__name__)
 

@@ -1,0 +1,1 @@
+"""Results as GeoTIFF, netCDF and CSV files."""

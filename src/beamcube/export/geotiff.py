@@ -1,0 +1,93 @@
+"""Sums as one GeoTIFF, north up, with a band for each variable, plane and period."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from threading import Lock
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from beamcube.errors import BeamcubeError, lacking
+from beamcube.export.raster import Raster
+
+_MOST_BANDS = 65535
+_STAMPS = {"hour": "%Y-%m-%dT%H:%M", "month": "%Y-%m", "year": "%Y", "mean-month": "month %m"}
+
+
+def write_geotiff(sums: xr.Dataset, path: Path) -> None:
+    try:
+        import rasterio
+    except ImportError:
+        raise lacking("rasterio", "export") from None
+
+    raster = Raster.of(sums)
+    if not raster.regular:
+        raise BeamcubeError(
+            "A GeoTIFF needs evenly spaced rows and columns, which this grid "
+            f"({raster.grid.title}) does not have. Write netCDF or Zarr."
+        )
+    sums = raster.upright(sums)
+    names = sorted(sums.data_vars, key=lambda name: str(name).endswith("_coverage"))
+    variables = [sums[name].transpose(..., "time", *raster.dims) for name in names]
+    bands = [band for variable in variables for band in _bands(variable, sums)]
+    if len(bands) > _MOST_BANDS:
+        raise BeamcubeError(f"{len(bands)} bands are too many for a GeoTIFF. Write netCDF or Zarr.")
+    west, east, south, north = raster.extent
+    height, width = raster.grid.shape
+    with rasterio.open(
+        path,
+        "w",
+        driver="GTiff",
+        height=height,
+        width=width,
+        count=len(bands),
+        dtype="float32",
+        nodata=np.nan,
+        crs=raster.grid.grid_mapping["crs_wkt"],
+        transform=rasterio.Affine(
+            (east - west) / width, 0, west, 0, (south - north) / height, north
+        ),
+        tiled=True,
+        interleave="band",
+        compress="deflate",
+        predictor=3,
+        bigtiff="if_safer",
+    ) as file:
+        file.descriptions, file.units = zip(*bands, strict=True)
+        file.update_tags(**{str(key): value for key, value in sums.attrs.items()})
+        stacks = [da.asarray(variable.data).reshape(-1, height, width) for variable in variables]
+        # An open file cannot travel to another process.
+        target: Any = _Bands(file)
+        da.store(da.concatenate(stacks), target, lock=Lock(), scheduler="threads")
+    if path.with_name(f"{path.name}.aux.xml").exists():
+        raise BeamcubeError(f"GeoTIFF cannot hold a {raster.grid.title}. Write netCDF or Zarr.")
+
+
+def _bands(variable: xr.DataArray, sums: xr.Dataset) -> Iterator[tuple[str, str]]:
+    """Descriptions and units."""
+    period = sums.attrs["period"]
+    times = sums.indexes["time"].strftime(_STAMPS.get(period, "%Y-%m-%d"))
+    labels: list[Any] = [variable[dim].values for dim in variable.dims[:-3]]
+    labels.append([period] if period in ("total", "mean-year") else times)
+    for index in np.ndindex(*map(len, labels)):
+        words = [variable.name, *(axis[at] for axis, at in zip(labels, index, strict=True))]
+        yield " ".join(map(str, words)), variable.attrs.get("units", "")
+
+
+@dataclass(frozen=True, eq=False)
+class _Bands:
+    """An open file as an array that dask can store into."""
+
+    file: Any
+
+    def __dask_tokenize__(self) -> str:
+        return self.file.name
+
+    def __setitem__(self, index: tuple[slice, ...], values: np.ndarray) -> None:
+        bands, *window = [(part.start, part.stop) for part in index]
+        self.file.write(
+            values.astype(np.float32), [b + 1 for b in range(*bands)], window=(*window,)
+        )

@@ -1,0 +1,131 @@
+"""Sums as files that other programs read: Zarr, netCDF, GeoTIFF and CSV."""
+
+import json
+import logging
+import os
+import warnings
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from beamcube.errors import BeamcubeError
+from beamcube.export.geotiff import write_geotiff
+from beamcube.outputs import check_free, whole
+from beamcube.store.metadata import ATTRIBUTES, FORMAT_VERSION
+
+_log = logging.getLogger(__name__)
+
+_TIME = {"units": "seconds since 1970-01-01", "calendar": "standard", "dtype": "float64"}
+_MOST_CSV_ROWS = 20_000_000
+_WHERE = "name", "lat", "lon", "latitude", "longitude", "plane"
+_FORMULA = "=", "+", "-", "@"
+
+
+def check(
+    output: str | os.PathLike[str],
+    overwrite: bool,
+    source: Any = None,
+    suffixes: Collection[str] | None = None,
+) -> None:
+    """Refuse, before the work is done, a path that cannot or must not be written."""
+    path, suffixes = Path(output).expanduser(), suffixes or _WRITERS
+    if path.suffix.lower() not in suffixes:
+        raise BeamcubeError(f"Cannot tell the format of {path}. End it in {', '.join(suffixes)}.")
+    if isinstance(source, str | os.PathLike):
+        cube = Path(source).expanduser().resolve()
+        if path.resolve().is_relative_to(cube) or cube.is_relative_to(path.resolve()):
+            raise BeamcubeError(f"Writing {path} would harm {source}. Choose another output.")
+    check_free(path, overwrite, may_be_folder=path.is_dir() and _holds_sums(path))
+
+
+def write(sums: xr.Dataset, output: str | os.PathLike[str]) -> Path:
+    path = Path(output).expanduser()
+    _log.info("Writing %s.", path)
+    with whole(path) as draft:
+        _WRITERS[path.suffix.lower()](sums.drop_encoding(), draft)
+    return path
+
+
+def _holds_sums(folder: Path) -> bool:
+    try:
+        attrs = json.loads((folder / "zarr.json").read_bytes())["attributes"]
+    except (OSError, ValueError, KeyError):
+        return not any(folder.iterdir())
+    return "beamcube_version" in attrs and "period" in attrs
+
+
+def _stored(sums: xr.Dataset) -> xr.Dataset:
+    """With the encoding that CF asks for: no fill value in an axis, and bounds like their axis."""
+    sums = sums.assign_attrs(beamcube_format=FORMAT_VERSION).copy()
+    for name in "lat", "lon", "altitude":
+        if name in sums.coords and not sums[name].attrs:
+            sums[name].attrs = dict(ATTRIBUTES[name])
+    for name in *sums.indexes, "time_bounds":
+        sums[name].encoding = {"_FillValue": None} | (_TIME if sums[name].dtype.kind == "M" else {})
+    sums["time"].attrs["units_metadata"] = "leap_seconds: none"
+    # As a coordinate, each of these would be listed among the coordinates of every variable.
+    for variable in sums.data_vars.values():
+        if "grid_mapping" in variable.attrs:
+            variable.encoding["grid_mapping"] = variable.attrs.pop("grid_mapping")
+    for link in {"bounds", "climatology"} & set(sums["time"].attrs):
+        sums["time"].encoding[link] = sums["time"].attrs.pop(link)
+    return sums
+
+
+def _zarr(sums: xr.Dataset, path: Path) -> None:
+    sums = _stored(sums)
+    for name, variable in sums.variables.items():
+        if variable.chunks:
+            sums[name].data = variable.data.rechunk(variable.data.chunksize)
+        if "grid_mapping" in variable.encoding:  # A plain open_zarr then finds it as a coordinate.
+            variable.attrs["grid_mapping"] = variable.encoding.pop("grid_mapping")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        sums.to_zarr(path, zarr_format=3)
+
+
+def _netcdf(sums: xr.Dataset, path: Path) -> None:
+    sums = _stored(sums)
+    # CF wants numbers on an axis, so names become labels beside it.
+    for dim in [dim for dim in sums.indexes if sums[dim].dtype.kind in "OUT"]:
+        labels = xr.Variable(dim, sums[dim].values.astype(object), sums[dim].attrs)
+        sums = sums.drop_vars(dim).assign_coords({f"{dim}_label": labels})
+    for variable in sums.variables.values():
+        if variable.ndim > 1 and variable.dtype.kind == "f":
+            variable.encoding |= {"zlib": True, "complevel": 1}
+            if variable.chunks:
+                variable.encoding["chunksizes"] = variable.data.chunksize
+    sums.to_netcdf(path, engine="netcdf4")
+
+
+def _csv(sums: xr.Dataset, path: Path) -> None:
+    sums = sums.drop_vars("time_bounds")
+    if np.prod(list(sums.sizes.values())) > _MOST_CSV_ROWS:
+        raise BeamcubeError(f"Sizes of {dict(sums.sizes)} are too many rows for CSV. Write netCDF.")
+    asides = set(sums.coords) - {*sums.dims, *_WHERE}
+    write_csv(sums.drop_vars(asides).to_dataframe().reset_index(), path, "%.7g")
+
+
+def write_csv(table: pd.DataFrame, path: Path, float_format: str | None = None) -> None:
+    """A spreadsheet runs a cell that begins like a formula, and takes unmarked UTF-8 for ANSI."""
+    texts = table.select_dtypes(exclude=["number", "bool", "datetime"]).astype("category")
+    words = {word for name in texts for word in texts[name].cat.categories} | set(table.columns)
+    safe = {word: f"'{word}" if str(word).lstrip().startswith(_FORMULA) else word for word in words}
+    table = table.assign(**{name: texts[name].map(safe) for name in texts}).rename(columns=safe)
+    encoding = "utf-8" if all(str(word).isascii() for word in words) else "utf-8-sig"
+    table.to_csv(
+        path, index=False, encoding=encoding, lineterminator="\n", float_format=float_format
+    )
+
+
+_WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
+    ".zarr": _zarr,
+    ".nc": _netcdf,
+    ".tif": write_geotiff,
+    ".tiff": write_geotiff,
+    ".csv": _csv,
+}

@@ -1,0 +1,1 @@
+"""The xarray layer: `open_ghi`, `separate` and `transpose`."""

@@ -1,0 +1,154 @@
+"""The irradiances in whatever a user hands over: a stored cube, an xarray object or a table."""
+
+import json
+import os
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from beamcube.errors import BeamcubeError, unknown
+from beamcube.lazy.time_axis import interval_coordinate, stamps_of, timing_of
+from beamcube.physics.gaps import Receiver
+from beamcube.physics.planes import Fixed, Plane, parse_planes
+from beamcube.physics.timing import Timing
+from beamcube.store.dataset import open_cube
+
+_IRRADIANCE = re.compile(r"(.*_)?(ghi|dni|dhi)|gti(?!.*coverage)(_.*)?", re.IGNORECASE)
+_WATTS = re.compile(r"(w|watts?)[ .*]*(/ ?m[*^]*[2²]|m[*^]*(-2|⁻²))", re.IGNORECASE)
+
+
+def as_dataset(data: Any) -> xr.Dataset:
+    """With a dimension `time` that ascends in naive UTC."""
+    if isinstance(data, str | os.PathLike):
+        data = open_cube(data)
+    elif isinstance(data, pd.Series | pd.DataFrame):
+        data = _from_table(data)
+    elif isinstance(data, xr.DataArray):
+        data = data.to_dataset(name=data.name or "ghi")
+    elif not isinstance(data, xr.Dataset):
+        raise BeamcubeError(
+            "Give the path of a cube, a Dataset, a DataArray or what read_station returns, "
+            f"not a {type(data).__name__}."
+        )
+    stamps = stamps_of(data)
+    data = data if "time" in data.dims else data.expand_dims("time")
+    if not all(data.sizes.values()):
+        raise BeamcubeError(f"The selection is empty: its sizes are {dict(data.sizes)}.")
+    data = data.assign_coords(time=("time", stamps, data["time"].attrs))
+    return data if data.indexes["time"].is_monotonic_increasing else data.sortby("time")
+
+
+def irradiances(dataset: xr.Dataset, variables: str | Iterable[str] | None) -> list[str]:
+    """The names that were asked for, or else those of all variables in W m-2."""
+    timed = {str(name): v for name, v in dataset.data_vars.items() if "time" in v.dims}
+    if variables is None:
+        names = [name for name, v in timed.items() if _is_irradiance(name, v)]
+    else:
+        names = variables.split(",") if isinstance(variables, str) else list(variables)
+    if not names:
+        raise BeamcubeError(
+            f"None of {', '.join(timed) or 'the variables'} is an irradiance in W m-2. Start from "
+            "the cube itself, not from sums, or name the variables."
+        )
+    for name in names:
+        if name not in timed:
+            raise unknown("variable", name, timed)
+        units = timed[name].attrs.get("units", "no units" if name == "flag" else "W m-2")
+        if not _WATTS.fullmatch(units) or timed[name].dtype.kind not in "fiu":
+            raise BeamcubeError(f"{name} has {units}, not numbers in W m-2. Give an irradiance.")
+    return names
+
+
+def layers(dataset: xr.Dataset, name: str) -> Iterator[tuple[xr.DataArray, Receiver]]:
+    """A variable, or each of its planes, and what it falls on."""
+    variable = dataset[name]
+    if "plane" in variable.dims:
+        for index in range(variable.sizes["plane"]):
+            yield from layers(dataset.isel(plane=index), name)
+    elif not name.lower().startswith("gti"):
+        yield variable, Receiver(beam="dni" in name.lower().split("_"))
+    elif "plane" in variable.coords:
+        yield variable, Receiver(plane=planes_of(dataset)[str(variable["plane"].item())])
+    else:
+        yield variable, Receiver(plane=_plane_called(re.sub(r"(?<=\d)_", "/", name[4:].lower())))
+
+
+def planes_of(cube: xr.Dataset) -> dict[str, Plane | None]:
+    """By label, each plane of `gti` whose angles the label or the run's settings tell."""
+    labels: Any = np.atleast_1d(cube["plane"]) if "plane" in cube.coords else []
+    planes = {str(label): _plane_called(str(label)) for label in labels}
+    for spec in settings_of(cube).get("planes", []):
+        if spec["name"] in planes and "tilt" in spec:
+            with suppress(BeamcubeError):  # An angle may be a grid.
+                plane = Fixed(**spec)
+                planes[plane.name] = None if plane.grids else plane
+    return planes
+
+
+def settings_of(cube: xr.Dataset) -> dict[str, Any]:
+    return json.loads(cube.attrs.get("beamcube_settings", "{}"))
+
+
+def with_planes_apart(dataset: xr.Dataset) -> xr.Dataset:
+    """With a variable such as gti_30_180 for each plane, as tables have them."""
+    columns = {}
+    for name, values in dataset.data_vars.items():
+        if "plane" not in values.dims:
+            columns[str(name)] = values
+            continue
+        for plane in values["plane"].values:
+            suffix = re.sub(r"[/\s]", "_", plane)
+            columns[f"{name}_{suffix}"] = values.sel(plane=plane, drop=True)
+    return xr.Dataset(columns)
+
+
+def as_table(dataset: xr.Dataset, like: pd.Series | pd.DataFrame) -> pd.DataFrame:
+    columns = {name: variable.to_numpy() for name, variable in dataset.data_vars.items()}
+    table = pd.DataFrame(columns, dataset.indexes["time"])
+    table.attrs = {key: v for key, v in like.attrs.items() if key not in ("interval", "label")}
+    if "interval" in dataset.coords:  # These are still slots, and not dates.
+        timing = timing_of(dataset)
+        table.attrs |= {"interval": timing.interval, "label": timing.label}
+        return table.tz_localize("UTC").tz_convert(like.index.tz)
+    return table
+
+
+def _plane_called(label: str) -> Plane | None:
+    """The plane that a label spells out. One with a name or grids of its own cannot be told."""
+    with suppress(BeamcubeError):
+        (plane,) = parse_planes(label)
+        return None if plane.grids else plane
+    return None
+
+
+def _is_irradiance(name: str, variable: xr.DataArray) -> bool:
+    units = variable.attrs.get("units")
+    return bool(_WATTS.fullmatch(units) if units else _IRRADIANCE.fullmatch(name))
+
+
+def _from_table(table: pd.Series | pd.DataFrame) -> xr.Dataset:
+    facts = table.attrs
+    if not isinstance(table.index, pd.DatetimeIndex):
+        raise BeamcubeError("The table needs an index of dates and times, as read_station gives.")
+    if facts.get("latitude") is None or facts.get("longitude") is None:
+        raise BeamcubeError(
+            "To tell a gap from the night, the table needs a latitude and a longitude. Give them "
+            "to read_station, or put them into its attrs."
+        )
+    if isinstance(table, pd.Series):
+        table = table.to_frame(table.name or "ghi")
+    place = {"lat": facts["latitude"], "lon": facts["longitude"], "altitude": facts.get("altitude")}
+    coords: dict[str, Any] = {name: float(v) for name, v in place.items() if v is not None}
+    coords["time"] = table.index.tz_convert(None) if table.index.tz else table.index
+    coords["time"] = np.asarray(coords["time"])
+    if "interval" in facts:
+        timing = Timing(facts["interval"], facts.get("label", "instant"))
+        coords["interval"] = interval_coordinate(timing)
+    units = {"units": facts["units"]} if facts.get("units", "W m-2") != "W m-2" else {}
+    columns = {str(name): ("time", column.to_numpy(), units) for name, column in table.items()}
+    return xr.Dataset(columns, coords)

@@ -1,0 +1,196 @@
+"""Separation and transposition of xarray objects."""
+
+from contextlib import suppress
+from dataclasses import replace
+from numbers import Real
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from beamcube.errors import BeamcubeError
+from beamcube.lazy import blockwise
+from beamcube.lazy.conversion import as_dataset, as_table, with_planes_apart
+from beamcube.lazy.time_axis import interval_coordinate, timing_of
+from beamcube.physics.engine import HORIZONTAL, TILTED, Recipe
+from beamcube.physics.model import Model
+from beamcube.physics.planes import Plane, parse_planes
+from beamcube.physics.rules import Flag
+from beamcube.physics.separation.choice import DEFAULT_SEPARATION, check_suits, separation_model
+from beamcube.physics.timing import Label, Timing
+from beamcube.physics.transposition import TRANSPOSITION
+from beamcube.sources.ancillary import check_plausible, check_units
+from beamcube.sources.options import parse_duration
+from beamcube.sources.units import parse_unit
+from beamcube.store.metadata import provenance
+
+
+def separate(
+    ghi: Any,
+    model: str | PathLike[str] | Model = DEFAULT_SEPARATION,
+    *,
+    altitude: float | xr.DataArray | None = None,
+    ghi_clear: xr.DataArray | None = None,
+    dni_clear: xr.DataArray | None = None,
+) -> Any:
+    """Split global horizontal irradiance into direct normal and diffuse.
+
+    Parameters
+    ----------
+    ghi
+        In W m-2, with a `time` coordinate and either latitude and longitude or a CF grid mapping.
+        Values are snapshots in UTC, unless they come from `open_ghi` or `with_timing`.
+        What `fill_gaps` returns keeps its flag. A table from `read_station`, or one of its
+        columns, will do too.
+    model
+        A name from `beamcube models`, a model file, or the model that `fit` returned.
+    altitude
+        In metres. By default the coordinate `altitude` if there is one, and else pvlib's table.
+    ghi_clear, dni_clear
+        Clear-sky irradiance on the same coordinates, in place of Ineichen and Perez's.
+
+    Returns
+    -------
+    `ghi`, `dni`, `dhi` and `flag`: a Dataset, lazy if `ghi` is backed by dask; for a table a table.
+    """
+    if isinstance(ghi, pd.Series | pd.DataFrame):
+        series = as_dataset(ghi.rename("ghi") if isinstance(ghi, pd.Series) else ghi)
+        options: Any = {"altitude": altitude, "ghi_clear": ghi_clear, "dni_clear": dni_clear}
+        return as_table(separate(series, model, **options), ghi)
+    earlier = None
+    if isinstance(ghi, xr.Dataset) and "ghi" in ghi:
+        ghi, earlier = ghi["ghi"], ghi.get("flag")
+    clear_sky = {"ghi_clear": ghi_clear, "dni_clear": dni_clear}
+    inputs = {"ghi": ghi} | {name: grid for name, grid in clear_sky.items() if grid is not None}
+    for name, values in inputs.items():
+        _check_irradiance(name, values)
+    false_zeros = bool(ghi.attrs.get("false_zeros"))
+    separation = separation_model(model)
+    recipe = Recipe(HORIZONTAL, separation, false_zeros=false_zeros)
+    recipe.check_clear_sky(ghi_clear is not None, dni_clear is not None)
+    check_suits(separation, ghi.attrs.get("source"))
+    if altitude is not None:
+        inputs["altitude"] = _grid("altitude", altitude)
+    sky = blockwise.apply(recipe, ghi, inputs)
+    if earlier is not None and "filled" in earlier.attrs.get("flag_meanings", ""):
+        filled = earlier.variable.fillna(0).astype(np.uint8) & np.uint8(Flag.FILLED)
+        sky["flag"] = sky["flag"].copy(data=(sky["flag"].variable | filled).data)
+    source = {"source": ghi.attrs["source"]} if "source" in ghi.attrs else {}
+    return sky.assign_attrs(provenance(recipe) | source)
+
+
+def transpose(
+    sky: Any,
+    planes: Any,
+    model: str = "perez",
+    *,
+    albedo: float | xr.DataArray = 0.2,
+    parts: bool = False,
+) -> Any:
+    """Irradiance on tilted and tracking planes.
+
+    Parameters
+    ----------
+    sky
+        At least two of `ghi`, `dni` and `dhi` in W m-2: from `separate`, a producer or a station.
+    planes
+        One or a list of: "30/180", "30/equator", "latitude/equator", "single-axis", "dual-axis",
+        `Fixed`, `SingleAxis` and `DualAxis`.
+    model
+        A transposition model from `beamcube models`.
+    albedo
+        A number, or a grid that may change with time.
+    parts
+        Also return `gti_beam`, `gti_sky` and `gti_ground`.
+
+    Returns
+    -------
+    `gti`, with a leading dimension `plane`: lazy if `sky` is backed by dask. For a table from
+    `read_station`, a table with a column such as `gti_30_180` for each plane.
+    """
+    if isinstance(sky, pd.DataFrame):
+        tilted = transpose(as_dataset(sky), planes, model, albedo=albedo, parts=parts)
+        return as_table(with_planes_apart(tilted), sky)
+    present = sky.data_vars if isinstance(sky, xr.Dataset) else {}
+    inputs = {name: sky[name] for name in ("ghi", "dni", "dhi") if name in present}
+    if len(inputs) < 2:
+        raise BeamcubeError(
+            "transpose needs a Dataset with at least two of ghi, dni and dhi. "
+            "With GHI alone, call separate first."
+        )
+    for name, component in inputs.items():
+        _check_irradiance(name, component)
+    like = max(inputs.values(), key=lambda component: (component.ndim, bool(component.chunks)))
+    inputs["albedo"] = _grid("albedo", albedo)
+    named = tuple(_with_named_grids(plane, inputs) for plane in parse_planes(planes))
+    if not named:
+        raise BeamcubeError("transpose needs at least one plane, such as '30/equator'.")
+    recipe = Recipe(TILTED if parts else TILTED[:1], None, TRANSPOSITION.find(model), named)
+    return blockwise.apply(recipe, like, inputs).assign_attrs(sky.attrs | provenance(recipe))
+
+
+def solar_position(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
+    """`solar_zenith` and `solar_azimuth` of each cell, in degrees, as the models see them.
+
+    That is the geometric position when the pixel was seen, or for a mean over an interval, at the
+    middle of the interval's sunlit part.
+    """
+    if isinstance(data, xr.Dataset):
+        data = max(data.data_vars.values(), key=lambda variable: variable.ndim)
+    like = data.isel(plane=0, drop=True) if "plane" in data.dims else data
+    return blockwise.predictors(like, "solar_zenith", "solar_azimuth")
+
+
+def with_timing(
+    data: Any,
+    *,
+    label: Label | None = None,
+    interval: str | None = None,
+    scan_delay: float | xr.DataArray | None = None,
+) -> Any:
+    """A DataArray or Dataset of your own, marked with what its time stamps stand for.
+
+    `label` is "instant", or where in the `interval` ("15min", "1h"; by default the step) the stamp
+    of a mean lies: "start", "center" or "end". `scan_delay` is in seconds.
+    """
+    known = timing_of(data)
+    timing = Timing(parse_duration(interval) if interval else known.interval, label or known.label)
+    marked = data.assign_coords(interval=interval_coordinate(timing))
+    if scan_delay is None:
+        return marked
+    return marked.assign_coords(scan_delay=_grid("scan_delay", scan_delay).assign_attrs(units="s"))
+
+
+def _check_irradiance(name: str, values: Any) -> None:
+    if not isinstance(values, xr.DataArray):
+        raise BeamcubeError(
+            f"{name} must be an xarray DataArray, not a {type(values).__name__}. "
+            "open_ghi makes one from files."
+        )
+    units = str(values.attrs.get("units") or "W m-2")
+    with suppress(BeamcubeError):
+        units = parse_unit(units).name
+    if units != "W m-2":
+        raise BeamcubeError(f"{name} has the units {units!r}. Convert it, and set them to 'W m-2'.")
+
+
+def _grid(name: str, value: Any) -> xr.DataArray:
+    if isinstance(value, xr.DataArray):
+        check_units(name, value.attrs.get("units"))
+        return value
+    if not isinstance(value, Real) or np.isnan(float(value)):
+        raise BeamcubeError(f"{name} must be a number or a DataArray, not {type(value).__name__}.")
+    check_plausible(name, float(value))
+    return xr.DataArray(np.float32(float(value)))
+
+
+def _with_named_grids(plane: Plane, inputs: dict[str, xr.DataArray]) -> Plane:
+    """Move the plane's grids into `inputs`, leaving their names behind."""
+    names = {key: f"{plane.name}.{key}" for key in plane.grids}
+    for key, grid in plane.grids.items():
+        inputs[names[key]] = _grid(key, grid)
+        if grid.chunks is None:
+            plane.check_grid(key, grid.values)
+    return replace(plane, **names)

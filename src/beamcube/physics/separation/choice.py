@@ -1,0 +1,25 @@
+"""From what a user names to a separation model."""
+
+from os import PathLike
+
+from beamcube.errors import doubt
+from beamcube.physics import model_files
+from beamcube.physics.model import Model
+from beamcube.physics.separation import SEPARATION, fitted
+
+DEFAULT_SEPARATION = "learned_satellite"
+
+
+def separation_model(spec: str | PathLike[str] | Model) -> Model:
+    """The model for a name, `name:variant`, a model file, or a fitted model."""
+    if not isinstance(spec, Model) and model_files.is_model_file(spec):
+        return model_files.read(spec, fitted.assemble)
+    return spec if isinstance(spec, Model) else SEPARATION.find(str(spec))
+
+
+def check_suits(model: Model, source: object) -> None:
+    if source == "ERA5" and model.name == DEFAULT_SEPARATION:
+        doubt(
+            f"{model.name} is for satellite GHI, and finds too little beam in a reanalysis. Choose "
+            "another model, such as dirindex, or transpose ERA5's own direct part, fdir."
+        )

@@ -1,0 +1,6 @@
+"""Series at sites: which pixels stand for a site, and `extract`."""
+
+from typing import Literal
+
+Method = Literal["nearest", "bilinear", "box"]
+"""How the pixels around a site are combined."""

@@ -1,0 +1,226 @@
+"""Series at a list of sites, and the files that they go to."""
+
+from collections.abc import Callable, Iterable
+from importlib.util import find_spec
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from beamcube.errors import BeamcubeError, doubt, lacking, unknown
+from beamcube.export.writers import write_csv
+from beamcube.lazy.conversion import with_planes_apart
+from beamcube.lazy.irradiance import separate, transpose
+from beamcube.lazy.opening import grid_of, open_ghi
+from beamcube.lazy.time_axis import interval_coordinate, stamps_of, timing_of
+from beamcube.outputs import check_free, whole
+from beamcube.physics.planes import parse_planes
+from beamcube.physics.separation.choice import DEFAULT_SEPARATION, separation_model
+from beamcube.points import Method
+from beamcube.points.pixels import at_sites, open_unchunked, read_pixels
+from beamcube.points.stencils import Stencils, find_stencils
+from beamcube.sources.options import Reading
+from beamcube.sources.products import require_global
+from beamcube.stations.lists import read_sites
+
+
+def extract(
+    cube: Any,
+    sites: Any,
+    *,
+    method: Method = "nearest",
+    box: int = 3,
+    model: Any = None,
+    planes: Any = (),
+    transposition: str = "perez",
+    albedo: float = 0.2,
+    variables: Iterable[str] = (),
+    start: str | None = None,
+    end: str | None = None,
+    output: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    **reading: Any,
+) -> xr.Dataset:
+    """The series at some sites. Those off the grid are left out, with a warning.
+
+    Parameters
+    ----------
+    cube
+        A cube, stored or open; or GHI, as `open_ghi` takes or returns it.
+    sites
+        A list with `id`, `latitude` and `longitude`, as a file or a DataFrame; or a mapping such as
+        `{"Uccle": (50.8, 4.36)}`.
+    method, box
+        The site's own pixel, bilinear interpolation, or the mean of `box` × `box` pixels.
+    model, planes, transposition, albedo
+        What to compute for the sites' pixels, as in `run`. Of a cube, they replace what is stored.
+    variables, start, end
+        Fewer variables, or a shorter period.
+    output
+        A file to write: .csv, .csv.gz, .nc or .parquet.
+    reading
+        For source files, the options of `open_ghi`.
+
+    Returns
+    -------
+    The variables by `site` and `time`, with each site's `distance` from the centre of its pixel and
+    the `observation_time` of each value.
+    """
+    write = _writer(Path(output).expanduser(), overwrite) if output is not None else None
+    listed, planes = read_sites(sites), parse_planes(planes)
+    separation = separation_model(model or DEFAULT_SEPARATION)
+    grids, stored = _open(cube, start, end, reading)
+    wanted = [variables] if isinstance(variables, str) else list(variables)
+    separating = model is not None or not stored
+    if not planes and (transposition, albedo) != ("perez", 0.2):
+        doubt("transposition and albedo apply only to planes that are named here, with --plane.")
+    if not planes and separating and "gti" in grids:
+        doubt("The cube's gti is of its own model, and is left out. Name planes to recompute it.")
+    if separating:
+        grids = _only(grids, ["ghi"])
+    elif wanted and not planes:
+        grids = _only(grids, wanted)
+    if planes:
+        grids = grids.drop_dims("plane", errors="ignore")
+    stencils, _ = place(grids, listed, method, box)
+    pixels = read_pixels(grids, stencils)
+    if separating:
+        pixels = separate(pixels["ghi"], separation)
+    if planes:
+        tilted = transpose(pixels, planes, transposition, albedo=albedo)
+        pixels = pixels.assign(tilted.data_vars).assign_attrs(tilted.attrs)
+    series = blend(_only(pixels, wanted) if wanted else pixels, stencils, listed)
+    if write:
+        write(series.assign_attrs(extraction=describe_method(method, box)))
+    return series
+
+
+def place(
+    cube: xr.Dataset, sites: pd.DataFrame, method: str, box: int
+) -> tuple[Stencils, list[str]]:
+    """The sites' stencils, and what was said of the sites that are off the grid."""
+    grid = grid_of(cube)
+    position = sites["latitude"].to_numpy(), sites["longitude"].to_numpy()
+    stencils = find_stencils(grid, *position, method, box)
+    outside = [
+        f"{site!r} is outside the grid, {distance:,.0f} km from the nearest pixel"
+        for site, distance in pd.Series(stencils.distance, sites.index)[~stencils.inside].items()
+    ]
+    if not stencils.inside.any():
+        raise BeamcubeError(
+            f"No site is on the grid, which covers {grid.extent}: {'; '.join(outside[:3])}. "
+            "Check the signs of latitude and longitude, and that the two are not swapped."
+        )
+    findings = [f"Site {finding}, and is left out." for finding in outside]
+    for finding in findings:
+        doubt(finding)
+    return stencils, findings
+
+
+def blend(pixels: xr.Dataset, stencils: Stencils, sites: pd.DataFrame) -> xr.Dataset:
+    kept = sites[stencils.inside].reset_index(names="site")
+    columns = {name: kept[name].to_numpy() for name in ("site", "name", "latitude", "longitude")}
+    return at_sites(pixels, stencils, columns)
+
+
+def between(cube: xr.Dataset, first: Any, last: Any) -> xr.Dataset:
+    """The slots stamped from `first` to `last`. Those outside become no part of any read."""
+    stamps = stamps_of(cube).astype("datetime64[s]")
+    chosen = np.flatnonzero((stamps >= np.datetime64(first)) & (stamps <= np.datetime64(last)))
+    if not chosen.size:
+        raise BeamcubeError(
+            f"The cube runs from {stamps.min()} to {stamps.max()}, and has no slot in the period "
+            "of the stations or between start and end. Check the dates."
+        )
+    if chosen.size == stamps.size:
+        return cube
+    cube = cube.assign_coords(interval=interval_coordinate(timing_of(cube)))
+    in_a_row = chosen[-1] - chosen[0] + 1 == chosen.size
+    return cube.isel(time=slice(chosen[0], chosen[-1] + 1) if in_a_row else chosen)
+
+
+def describe_method(method: str, box: int) -> str:
+    return {
+        "nearest": "the pixel that holds the site",
+        "bilinear": "bilinear interpolation between the four pixels around the site",
+        "box": f"the mean of the {box} × {box} pixels around the site",
+    }[method]
+
+
+def _open(
+    source: Any, start: str | None, end: str | None, reading: dict[str, Any]
+) -> tuple[xr.Dataset, bool]:
+    """The grids, and whether they are a finished cube as opposed to GHI."""
+    cube = open_unchunked(source)
+    if cube is None and not isinstance(source, xr.DataArray):
+        require_global(reading.get("variable"))
+        return open_ghi(source, start=start, end=end, **reading).to_dataset(), False
+    if reading:
+        remedy = "Did you mean variables?" if "variable" in reading else "Leave it out."
+        raise BeamcubeError(f"{', '.join(reading)} is for source files, not for a cube. {remedy}")
+    if cube is None:
+        cube = source.to_dataset(name=source.name or "ghi")
+    is_ghi = isinstance(source, xr.DataArray) and "ghi" in cube
+    return between(cube, *Reading(start=start, end=end).period()), not is_ghi
+
+
+def _only(cube: xr.Dataset, names: list[str]) -> xr.Dataset:
+    gridded = [str(name) for name, values in cube.data_vars.items() if values.ndim]
+    for name in names:
+        if name not in gridded:
+            raise unknown("variable", name, gridded)
+    fewer = cube.drop_vars(set(gridded) - set(names))
+    planar = any("plane" in values.dims for values in fewer.data_vars.values())
+    return fewer if planar else fewer.drop_dims("plane", errors="ignore")
+
+
+def _writer(path: Path, overwrite: bool) -> Callable[[xr.Dataset], None]:
+    kind = next((suffix for suffix in _FORMATS if path.name.lower().endswith(suffix)), None)
+    if kind is None:
+        raise BeamcubeError(f"Cannot tell the format of {path}. End it in {', '.join(_FORMATS)}.")
+    if kind == ".parquet" and not find_spec("pyarrow"):
+        raise lacking("pyarrow", "export")
+    check_free(path, overwrite)
+
+    def write(series: xr.Dataset) -> None:
+        with whole(path) as draft:
+            _FORMATS[kind](series, draft)
+
+    return write
+
+
+def _table(series: xr.Dataset) -> pd.DataFrame:
+    """A row per site and time, with a column such as gti_30_180 for each plane."""
+    columns = with_planes_apart(series)
+    order = ["site", "time", "observation_time", *columns]
+    order += ["name", "latitude", "longitude", "pixel_latitude", "pixel_longitude", "distance"]
+    return columns.to_dataframe(["site", "time"]).reset_index()[order]
+
+
+def _to_csv(series: xr.Dataset, path: Path) -> None:
+    table = _table(series).round({"pixel_latitude": 5, "pixel_longitude": 5, "distance": 3})
+    table = table.round(dict.fromkeys(table.select_dtypes("float32"), 2))
+    for name in "time", "observation_time":  # With a Z, nobody takes them for local time.
+        table[name] = np.datetime_as_string(table[name].to_numpy(), "s", "UTC")
+    write_csv(table, path)
+
+
+def _to_parquet(series: xr.Dataset, path: Path) -> None:
+    table = _table(series)
+    for name in "time", "observation_time":
+        table[name] = table[name].dt.tz_localize("UTC")
+    table.to_parquet(path, index=False)
+
+
+def _to_netcdf(series: xr.Dataset, path: Path) -> None:
+    texts = [name for name, values in series.coords.items() if values.dtype.kind in "OT"]
+    series = series.assign_coords({name: series[name].variable.astype(object) for name in texts})
+    series["site"].attrs["cf_role"] = "timeseries_id"
+    encoding = {name: {"zlib": True} for name in series.data_vars}
+    series.assign_attrs(featureType="timeSeries").to_netcdf(path, encoding=encoding)
+
+
+_FORMATS = {".csv": _to_csv, ".csv.gz": _to_csv, ".nc": _to_netcdf, ".parquet": _to_parquet}

@@ -1,0 +1,1 @@
+"""Modelled and measured values in pairs, and the statistics of their differences."""

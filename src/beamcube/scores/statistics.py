@@ -1,0 +1,95 @@
+"""How far modelled values are from measured ones, pair by pair and as distributions."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from beamcube.scores.reduction import reduce
+
+_KS_99_PERCENT = 1.63
+_MAPE_FLOOR = 0.05  # Of the measured mean. Near 0, one sample's percentage would swamp the rest.
+
+
+def score(modelled: Any, measured: Any, *, dim: Any = None, parameters: int | None = None) -> Any:
+    """Statistics of the error, over the pairs in which both values are present.
+
+    Parameters
+    ----------
+    modelled, measured
+        Arrays, Series or DataArrays. Labelled ones are paired by their labels. Night counts unless
+        you mask it.
+    dim
+        The dimensions (for arrays, the axes) to score over; by default all. With "time", two
+        cubes give maps.
+    parameters
+        How many parameters the model has fitted. With it comes `bic` (David et al. 2013).
+
+    Returns
+    -------
+    For DataArrays a Dataset, as lazy as they are, and otherwise a dict, of `n`, `mbe`, `mae`,
+    `rmse`, `nmbe`, `nrmse`, `mape`, `r`, `ks`, `ks_critical`, `ksi`, `ksi_percent`, `over`,
+    `over_percent` (Espinar et al. 2009) and `cpi` (Gueymard 2014).
+    """
+    return reduce(partial(_scores, parameters), modelled, measured, dim)
+
+
+def _scores(
+    parameters: int | None, modelled: np.ndarray, measured: np.ndarray
+) -> dict[str, np.ndarray]:
+    n = np.count_nonzero(~np.isnan(measured), axis=1)
+    scores = {"n": n} | _paired(modelled, measured, n) | _distributional(modelled, measured, n)
+    scores["cpi"] = (scores["ksi_percent"] + scores["over_percent"] + 2 * scores["nrmse"]) / 4
+    if parameters is not None:
+        scores["bic"] = 2 * np.log(scores["rmse"]) + parameters * np.log(n) / n
+    return scores
+
+
+def _paired(modelled: np.ndarray, measured: np.ndarray, n: np.ndarray) -> dict[str, np.ndarray]:
+    present = ~np.isnan(measured)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return values.sum(axis=1, where=present) / n
+
+    error = modelled - measured
+    size = np.abs(error)
+    level, mbe, rmse = mean(measured), mean(error), np.sqrt(mean(error**2))
+    sizeable = measured > _MAPE_FLOOR * np.abs(level)[:, None]
+    x, y = measured - level[:, None], modelled - mean(modelled)[:, None]
+    return {
+        "mbe": mbe,
+        "mae": mean(size),
+        "rmse": rmse,
+        "nmbe": percent(mbe, level),
+        "nrmse": percent(rmse, level),
+        "mape": percent((size / measured).sum(axis=1, where=sizeable), sizeable.sum(axis=1)),
+        "r": np.clip(mean(x * y) / np.sqrt(mean(x * x) * mean(y * y)), -1, 1),
+    }
+
+
+def _distributional(
+    modelled: np.ndarray, measured: np.ndarray, n: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Exact integrals over the steps of the two empirical distribution functions."""
+    pooled = np.concatenate([np.sort(modelled), np.sort(measured)], axis=1)
+    order = np.argsort(pooled, kind="stable")  # Merges the two sorted runs in linear time.
+    widths = np.fmax(np.diff(np.take_along_axis(pooled, order, axis=1)), 0)  # NaN becomes 0.
+    lead = np.where(order[:, :-1] < modelled.shape[1], 1, -1).cumsum(axis=1)
+    gaps = np.abs(lead) * (widths > 0) / n[:, None]
+    critical = np.where(n > 0, _KS_99_PERCENT / np.sqrt(n), np.nan)
+    ksi = np.vecdot(gaps, widths)
+    over = np.vecdot(np.maximum(gaps - critical[:, None], 0), widths)
+    critical_area = critical * widths.sum(axis=1)
+    return {
+        "ks": gaps.max(axis=1),
+        "ks_critical": critical,
+        "ksi": ksi,
+        "ksi_percent": percent(ksi, critical_area),
+        "over": over,
+        "over_percent": percent(over, critical_area),
+    }
+
+
+def percent(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """NaN, not infinite, where the whole is 0."""
+    return 100 * part / np.where(whole == 0, np.nan, whole)

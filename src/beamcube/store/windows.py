@@ -1,0 +1,60 @@
+"""Reads small windows straight from the shards of a stored cube.
+
+A site's series touches a chunk for every few hours, and zarr-python spends ten times longer on
+fetching one than it takes to decompress.
+"""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from beamcube.store.zarr_format import Array
+
+OF_THE_STORE = "beamcube_layout", "beamcube_format"
+"""Attributes that are untrue of anything derived from a stored cube."""
+
+
+def open_store(path: Path) -> xr.Dataset:
+    """A Zarr store without dask. Arrays that a run did not write are left to zarr-python."""
+    packed = xr.open_dataset(path, engine="zarr", chunks=None, cache=False, mask_and_scale=False)
+    for name, values in packed.data_vars.items():
+        if "beamcube_layout" in packed.attrs and (array := _as_written(path / str(name), values)):
+            lazy = indexing.LazilyIndexedArray(_Windows(path, array, values.shape, values.dtype))
+            # Newer versions of xarray would rather have whole shards read.
+            sides = {"preferred_chunks": dict(zip(values.dims, array.chunk, strict=True))}
+            packed[name] = xr.Variable(values.dims, lazy, values.attrs, values.encoding | sides)
+    return xr.decode_cf(packed)
+
+
+def _as_written(folder: Path, values: xr.DataArray) -> Array | None:
+    document = json.loads((folder / "zarr.json").read_text(encoding="utf-8"))
+    match document["codecs"]:
+        case [{"configuration": {"codecs": [_, {"name": "blosc"}], "chunk_shape": chunk}}]:
+            fill, shard = document["fill_value"], values.encoding["shards"]
+            return Array(folder.name, (), values.shape, values.dtype, fill, tuple(chunk), shard)
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class _Windows(BackendArray):
+    store: Path
+    array: Array
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        support = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._pick)
+
+    def _pick(self, key: tuple[int | slice, ...]) -> np.ndarray:
+        slices = (k if isinstance(k, slice) else slice(k, k + 1) for k in key)
+        spans = [range(size)[part] for size, part in zip(self.shape, slices, strict=True)]
+        thinning = (slice(None, None, k.step) if isinstance(k, slice) else 0 for k in key)
+        window = self.array.read(self.store, [range(span.start, span.stop) for span in spans])
+        return window[tuple(thinning)]

@@ -1,0 +1,1 @@
+"""Sums over periods, with their coverage; gap filling, yield and the best plane."""

@@ -1,0 +1,138 @@
+"""What a resource analyst asks next: a plant's yield, and the best fixed plane."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from beamcube.errors import BeamcubeError, doubt, unknown
+from beamcube.lazy.conversion import as_dataset, irradiances, planes_of, settings_of
+from beamcube.lazy.irradiance import transpose
+from beamcube.lazy.positions import place_of
+from beamcube.physics.planes import Fixed, parse_planes
+from beamcube.sums.aggregate import plan, summed, table_of_sums, with_coverage
+
+_USUAL_TILTS = range(0, 71, 5)
+_OPTIONS = "method", "start", "end", "timezone", "min_coverage"
+
+
+def plant_yield(
+    cube: Any,
+    period: str = "total",
+    *,
+    variable: str = "dni",
+    lower: float = 200,
+    upper: float | None = None,
+    units: str = "Wh",
+    **options: Any,
+) -> Any:
+    """The irradiation that an idealised plant can use (Beyer 2011).
+
+    The plant takes the irradiance above `lower`, where it starts, up to `upper`, where it
+    saturates (in W m-2; by default never). `cube`, `period`, `units` and the `options` `method`,
+    `start`, `end`, `timezone` and `min_coverage` are as for `aggregate`.
+
+    Returns
+    -------
+    A DataArray with a coordinate `coverage`, or for a table a table.
+    """
+    top = np.inf if upper is None else upper
+    if not (isinstance(lower, Real) and isinstance(top, Real) and 0 <= lower < top):
+        raise BeamcubeError(f"A plant needs numbers with 0 <= lower < upper, not {lower}, {upper}.")
+    dataset = as_dataset(cube)
+    alone = isinstance(cube, xr.DataArray | pd.Series)
+    (name,) = irradiances(dataset, [*map(str, dataset)] if alone else [variable])
+    sums = plan(dataset, period, plant=(float(lower), float(top)), **_checked(options))
+    if sums.method.model:
+        raise BeamcubeError("Ramírez's method tells nothing of a day's course. Choose another.")
+    result = summed(dataset, [name], sums, units)
+    output = with_coverage(result, name).rename("plant_yield")
+    output.attrs.pop("standard_name", None)
+    limits = f"above {lower:g}" if upper is None else f"from {lower:g} to {upper:g}"
+    output.attrs["long_name"] = f"plant yield from {name.upper()} {limits} W/m²"
+    if isinstance(cube, pd.Series | pd.DataFrame):
+        both = output.reset_coords("coverage")[["plant_yield", "coverage"]]
+        return table_of_sums(both, cube, "plant_yield")
+    return output
+
+
+def best_plane(
+    cube: Any, period: str = "total", *, planes: Any = None, units: str = "Wh", **options: Any
+) -> Any:
+    """Which of some fixed planes receives the most, and how much more than the horizontal.
+
+    By default these are the cube's own fixed planes if it has several, and else tilts of 0° to 70°
+    in steps of 5°, facing the equator. `planes` names others, as for `transpose`. Those take the
+    model and albedo of the cube's run. The remaining arguments are as for `plant_yield`.
+
+    Returns
+    -------
+    `tilt`, `azimuth`, `gti`, `gain` in percent of GHI, and `coverage`.
+    """
+    dataset = as_dataset(cube)
+    irradiances(dataset, ["ghi"])
+    fixed = _own_planes(dataset) if planes is None else {}
+    if len(fixed) > 1:
+        gti = dataset["gti"].isel(plane=list(fixed))
+    else:
+        fixed = _given_planes([Fixed(t) for t in _USUAL_TILTS] if planes is None else planes)
+        model = dataset.attrs.get("transposition_model", "perez")
+        albedo = dataset.get("albedo", settings_of(dataset).get("albedo", 0.2))
+        gti = transpose(dataset, list(fixed.values()), model, albedo=albedo)["gti"]
+    both = dataset[["ghi"]].assign(gti=gti)
+    sums = summed(both, ["ghi", "gti"], plan(both, period, **_checked(options)), units)
+
+    most = sums["gti"].max("plane", skipna=False)
+    index = sums["gti"].fillna(-1).argmax("plane").where(most > 0)
+    latitude = place_of(dataset["ghi"])["latitude"].variable
+    result = xr.Dataset(coords=sums.drop_dims("plane").coords, attrs=sums.attrs)
+    angles = zip(*(angles_at(plane, latitude) for plane in fixed.values()), strict=True)
+    for key, by_plane in zip(("tilt", "azimuth"), angles, strict=True):
+        chosen: Any = sum((index == at) * angle for at, angle in enumerate(by_plane))
+        result[key] = chosen.where(most > 0).astype(np.float32)
+    result["gti"] = most
+    result["gain"] = 100 * (most / sums["ghi"].where(sums["ghi"] > 0) - 1)
+    result["coverage"] = sums["gti_coverage"].min("plane")
+    placed = {key: value for key, value in sums["gti"].attrs.items() if key == "grid_mapping"}
+    for name, (title, unit) in _BEST.items():
+        result[name].attrs = {"long_name": title, "units": unit or sums["gti"].units} | placed
+    return table_of_sums(result, cube, "gti") if isinstance(cube, pd.DataFrame) else result
+
+
+_BEST = {
+    "tilt": ("best fixed tilt", "degree"),
+    "azimuth": ("azimuth of the best fixed plane", "degree"),
+    "gti": ("irradiation on the best fixed plane", ""),
+    "gain": ("gain of the best fixed plane over the horizontal", "%"),
+    "coverage": ("share of the daylight with a value", "1"),
+}
+
+
+def angles_at(plane: Fixed, latitude: Any) -> tuple[Any, Any]:
+    """Tilt and azimuth, in degrees."""
+    rules = {"latitude": abs(latitude), "equator": 180.0 * (latitude >= 0)}
+    return rules.get(plane.tilt, plane.tilt), rules.get(plane.azimuth, plane.azimuth)
+
+
+def _checked(options: dict[str, Any]) -> dict[str, Any]:
+    for name in options.keys() - _OPTIONS:
+        raise unknown("argument", name, _OPTIONS)
+    return options
+
+
+def _own_planes(dataset: xr.Dataset) -> dict[int, Fixed]:
+    planes = planes_of(dataset) if "gti" in dataset else {}
+    if untold := [label for label, plane in planes.items() if not plane]:
+        doubt(f"Planes whose names do not tell their angles are left out: {', '.join(untold)}.")
+    return {at: plane for at, plane in enumerate(planes.values()) if isinstance(plane, Fixed)}
+
+
+def _given_planes(specs: Any) -> dict[int, Fixed]:
+    fixed = {}
+    for at, plane in enumerate(parse_planes(specs)):
+        if not isinstance(plane, Fixed) or plane.grids:
+            raise BeamcubeError(f"{plane.name} is not a plane with one fixed tilt. Leave it out.")
+        fixed[at] = plane
+    return fixed

@@ -1,0 +1,134 @@
+"""Short gaps, bridged by interpolating the clear-sky index."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from beamcube.errors import BeamcubeError
+from beamcube.lazy import blockwise
+from beamcube.lazy.conversion import as_dataset, as_table, irradiances, layers
+from beamcube.lazy.time_axis import interval_coordinate
+from beamcube.physics import gaps
+from beamcube.physics.engine import Recipe
+from beamcube.physics.rules import Flag
+from beamcube.sources.options import format_duration, parse_duration
+from beamcube.store.metadata import ATTRIBUTES
+from beamcube.sums.periods import Axis
+from beamcube.sums.spans import Pixels, Span, Tiles, groups, runs, with_air
+
+_MISSING, _FILLED = np.uint8(Flag.MISSING), np.uint8(Flag.FILLED)
+
+
+def fill_gaps(cube: Any, limit: str = "30min") -> Any:
+    """Interpolate the clear-sky index across gaps that last at most `limit`, and flag those cells.
+
+    A gap needs a value on both sides, with no night between. Longer gaps stay missing altogether.
+
+    Parameters
+    ----------
+    cube
+        GHI, the path of a cube, a Dataset, or a table from `read_station`.
+
+    Returns
+    -------
+    A Dataset, or for a table a table, of the irradiances and `flag`, on a regular time axis and as
+    lazy as the input. `separate` takes it, and keeps `Flag.FILLED`.
+    """
+    dataset = as_dataset(cube)
+    alone = isinstance(cube, xr.DataArray | pd.Series)
+    result = filled(dataset, irradiances(dataset, [*map(str, dataset)] if alone else None), limit)
+    return as_table(result, cube) if isinstance(cube, pd.Series | pd.DataFrame) else result
+
+
+def filled(dataset: xr.Dataset, names: list[str], limit: str) -> xr.Dataset:
+    axis = Axis.of(dataset)
+    longest = parse_duration(limit) // axis.timing.interval
+    if not longest:
+        step = format_duration(axis.timing.interval)
+        raise BeamcubeError(f"A limit of {limit} fills nothing: one slot lasts {step}. Raise it.")
+    result = _with_every_slot(dataset, axis)
+    components = [name for name in ("ghi", "dni", "dhi") if name in dataset]
+    flags = {}
+    for name in dict.fromkeys(names + components * bool({"dni", "dhi"} & set(names))):
+        values, flags[name] = _bridged(dataset, name, axis, longest)
+        result[name] = values
+    if {"ghi", "dni", "dhi"} <= set(flags):
+        both = (flags["dni"] & flags["dhi"] & _FILLED > 0) & result["ghi"].variable.notnull()
+        given = {name: result[name] for name in ("ghi", "dhi")}
+        closed = blockwise.apply(Recipe(("dni", "dhi")), result["ghi"], given)
+        for name in "dni", "dhi":
+            values = closed[name].variable.where(both, result[name].variable)
+            result[name] = result[name].copy(data=values.transpose(*result[name].dims).data)
+    result["flag"] = _merged(result.get("flag"), flags)
+    result["flag"].attrs |= {k: v for k, v in result[names[0]].attrs.items() if k == "grid_mapping"}
+    result.attrs["gaps_filled_up_to"] = limit
+    return result if any(dataset[name].chunks for name in flags) else result.compute()
+
+
+def _with_every_slot(dataset: xr.Dataset, axis: Axis) -> xr.Dataset:
+    stamps = axis.stamps(np.arange(axis.rows[-1] + 1))
+    result = dataset.assign_coords(
+        time=("time", stamps[axis.rows], dataset["time"].attrs),
+        interval=interval_coordinate(axis.timing),
+    )
+    complete = len(stamps) == len(axis.rows)
+    return result if complete else result.reindex(time=stamps, fill_value={"flag": _MISSING})
+
+
+def _bridged(
+    dataset: xr.Dataset, name: str, axis: Axis, longest: int
+) -> tuple[xr.Variable, xr.Variable]:
+    """The values, and their flags."""
+    variable = dataset[name]
+    planes, false_zeros = [], bool(variable.attrs.get("false_zeros"))
+    for layer, receiver in layers(dataset, name):
+        tiles = Tiles.of(layer, axis.timing.interval)
+        length = max(layer.variable.chunksizes.get("time", [tiles.slots_per_task]))
+        spans = []
+        for run in runs(axis.rows[-1] + 1, max(length, 4 * longest)):
+            rows = axis.span(run.start - longest, run.stop + longest)
+            bridge = partial(_bridge, axis, run, longest, receiver, false_zeros)
+            spans.append(Span(rows, run.stop - run.start, bridge))
+        both = tiles.over(tiles.values(layer), spans, 2)
+        planes.append(xr.Variable(("time", "field", *tiles.dims), both))
+    joined = xr.Variable.concat(planes, "plane") if "plane" in variable.dims else planes[0]
+    values, flags = (joined.isel(field=field).transpose(*variable.dims) for field in (0, 1))
+    values.attrs = variable.attrs
+    return values, flags.astype(np.uint8)
+
+
+def _bridge(
+    axis: Axis,
+    run: slice,
+    longest: int,
+    receiver: gaps.Receiver,
+    false_zeros: bool,
+    values: np.ndarray,
+    pixels: Pixels,
+) -> np.ndarray:
+    ends = run.start - longest, run.stop + longest
+    values, sun = axis.regular(values, *ends), axis.sun(*ends)
+    result = np.empty((len(values), 2, values.shape[1]), np.float32)
+    result[:, 0], result[:, 1] = np.nan, _MISSING
+    for index, group in groups(pixels, len(sun)):
+        cells = np.ascontiguousarray(values[:, index], np.float32)
+        scene = gaps.scene_of(sun, with_air(group))
+        bridged = gaps.bridged(cells, scene, receiver, longest, false_zeros)
+        result[:, 0, index], result[:, 1, index] = bridged
+    return result[longest:-longest]
+
+
+def _merged(old: xr.DataArray | None, flags: dict[str, xr.Variable]) -> xr.Variable:
+    """The old flags where there was a value, else the new; and FILLED if any variable was."""
+    flat = {name: f.max("plane") if "plane" in f.dims else f for name, f in flags.items()}
+    merged = flat.get("ghi", next(iter(flat.values())))
+    if old is not None:
+        known = old.variable.fillna(_MISSING).astype(np.uint8)
+        merged = known.where((known & _MISSING == 0) | (merged & _MISSING > 0), merged)
+    for flag in flat.values():
+        merged = merged | flag & _FILLED
+    merged.attrs = dict(ATTRIBUTES["flag"])
+    return merged

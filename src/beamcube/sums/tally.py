@@ -1,0 +1,144 @@
+"""From slots to hours and days, and from days to longer periods, for one tile in memory.
+
+A tally is (period, field, pixel). Hours and days have the first two fields.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from beamcube.physics import gaps
+from beamcube.physics.daily import Ramirez, hourly_clearness
+from beamcube.physics.sun import Slots
+from beamcube.physics.timing import Timing
+from beamcube.sums.periods import Axis
+from beamcube.sums.spans import Pixels, groups, with_air
+
+FIELDS = TOTAL, COVERAGE, KNOWN, CLEAR, DAYLIGHT = range(5)
+"""Wh m-2; the shares of the daylight on slots with a value and on days with a sum; and weights in
+proportion to the irradiation under a clear sky and outside the atmosphere."""
+
+_COARSE = Timing(7200, "start")
+_COARSE_DAY = np.arange(12) * _COARSE.step
+
+
+@dataclass(frozen=True)
+class Method:
+    """How the gaps of a day are made up."""
+
+    name: str
+    fade: float = 0.0
+    """See `gaps.made_up`."""
+    clear_sky: bool = True
+    """Whether the reference is the clear sky, or the top of the atmosphere."""
+    model: Ramirez | None = None
+
+
+@dataclass(frozen=True)
+class Summation:
+    axis: Axis
+    method: Method
+    receiver: gaps.Receiver
+    solar: bool
+    false_zeros: bool
+    plant: tuple[float, float] | None
+    """If given, only the irradiance between these two counts."""
+
+    @property
+    def margin(self) -> int:
+        """By how many slots a pixel's day may be ahead or behind."""
+        return math.ceil(43200 / self.axis.timing.interval) if self.solar else 0
+
+    def __call__(
+        self,
+        dates: np.ndarray,
+        days: np.ndarray,
+        bins: np.ndarray,
+        values: np.ndarray,
+        pixels: Pixels,
+    ) -> np.ndarray:
+        """The tally of `bins`. Those and `days` are edges, as slots of the axis."""
+        first, count = days[0] - self.margin, days[-1] - days[0]
+        values = self.axis.regular(values, first, days[-1] + self.margin)
+        sun = self.axis.sun(first, days[-1] + self.margin)
+        tally = np.zeros((len(bins) - 1, 2, values.shape[1]), np.float32)
+        tally[:, TOTAL] = np.nan
+        east = (np.nan_to_num(pixels["longitude"]) + 180) % 360 - 180
+        leads = np.rint(east * 240 / self.axis.timing.interval).astype(int) * self.solar
+        for lead in np.unique(leads):
+            rows = slice(self.margin - lead, self.margin - lead + count)
+            edges, slots = (days - days[0], bins - days[0]), sun[rows]
+            for index, group in groups(pixels, count, leads == lead):
+                cells = np.ascontiguousarray(values[rows, index], np.float32)
+                sums = self._sums(dates, *edges, cells, slots, group)
+                tally[:, TOTAL, index], tally[:, COVERAGE, index] = sums
+        return tally
+
+    def _sums(
+        self,
+        dates: np.ndarray,
+        days: np.ndarray,
+        bins: np.ndarray,
+        values: np.ndarray,
+        slots: Slots,
+        pixels: Pixels,
+    ) -> tuple[np.ndarray, np.ndarray | float]:
+        if not self.method.model:
+            total = self._added(gaps.usable(values, 1.0, self.false_zeros), bins)
+            if not np.isnan(total).any():  # No gaps, so no need for the sun.
+                return total, 1.0
+        scene = gaps.scene_of(slots, with_air(pixels))
+        values = gaps.usable(values, scene.cos_zenith, self.false_zeros)
+        daylight = gaps.extraterrestrial(scene)
+        coverage = gaps.coverage(values, daylight, bins)
+        if model := self.method.model:
+            hourly = hourly_clearness(scene, values, days, model.hours)
+            extra = self._added(daylight, days)
+            total = extra * model(hourly, dates[:, None], pixels["latitude"]).clip(0)
+            return np.where(extra > 0, total, 0), coverage
+        reference = self.receiver.clear_sky(scene) if self.method.clear_sky else daylight
+        return self._added(gaps.made_up(values, reference, days, self.method.fade), bins), coverage
+
+    def _added(self, values: np.ndarray, bins: np.ndarray) -> np.ndarray:
+        if self.plant:
+            values = values.clip(*self.plant) - self.plant[0]
+        return gaps.sums(values, bins) * (self.axis.timing.interval / 3600)
+
+
+def month(
+    dates: np.ndarray,
+    present: slice,
+    receiver: gaps.Receiver,
+    least_coverage: float,
+    days: np.ndarray,
+    pixels: Pixels,
+) -> np.ndarray:
+    """The tally of some `dates` of one month, from that of the days that are `present`."""
+    # The clear sky changes so smoothly that three days tell its course.
+    nodes = np.unique([0, len(dates) // 2, len(dates) - 1])
+    shares = np.stack([np.interp(range(len(dates)), nodes, row) for row in np.eye(len(nodes))], 1)
+    sun = Slots.at((dates[nodes, None] + _COARSE_DAY).ravel(), _COARSE)
+    tally = np.full((1, len(FIELDS), days.shape[-1]), np.nan, np.float32)
+    for index, group in groups(pixels, len(sun)):
+        parts = np.zeros((len(dates), len(FIELDS), len(group["latitude"])), np.float32)
+        parts[present, :KNOWN] = days[..., index]
+        parts[:, KNOWN] = (parts[:, COVERAGE] >= least_coverage) & ~np.isnan(parts[:, TOTAL])
+        parts[:, KNOWN] *= parts[:, COVERAGE] > 0
+        parts[:, TOTAL][parts[:, KNOWN] == 0] = np.nan
+        parts[:, DAYLIGHT] = daylight = gaps.extraterrestrial_daily(dates, group["latitude"])
+        clear = receiver.clear_sky(gaps.scene_of(sun, with_air(group)))
+        clear = shares @ gaps.sums(clear, len(_COARSE_DAY) * np.arange(len(nodes) + 1))
+        parts[:, CLEAR] = np.maximum(clear, 1e-3) * (daylight > 0)
+        tally[..., index] = joined(parts, group)
+    return tally
+
+
+def joined(parts: np.ndarray, _: Pixels) -> np.ndarray:
+    """One tally from several. Those without a sum are as clear as the others are together."""
+    total, coverage, known, clear, daylight = parts.swapaxes(0, 1)
+    absent = np.isnan(total)
+    lacking, present = (clear * absent).sum(0), (clear * ~absent).sum(0)
+    scale = np.where(lacking == 0, 1, 1 + gaps.ratio(lacking, present, np.nan))
+    shares = (gaps.ratio((s * daylight).sum(0), daylight.sum(0), 1) for s in (coverage, known))
+    return np.stack([np.nansum(total, 0) * scale, *shares, clear.sum(0), daylight.sum(0)])[None]

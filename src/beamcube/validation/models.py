@@ -1,0 +1,132 @@
+"""Models against one another, on the series of ground stations."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from beamcube.errors import BeamcubeError, unknown
+from beamcube.physics.engine import Recipe
+from beamcube.physics.model import Model, teachers_of
+from beamcube.physics.model_files import is_model_file
+from beamcube.physics.planes import Fixed
+from beamcube.physics.separation import SEPARATION
+from beamcube.physics.separation.choice import separation_model
+from beamcube.physics.transposition import TRANSPOSITION
+from beamcube.scores.pairing import Pairs, Sampler, orientation
+from beamcube.scores.sampling import Rules
+from beamcube.scores.study import FOR_PLANES, Study, is_among
+from beamcube.sources.ancillary import check_plausible
+from beamcube.stations.lists import read_stations
+from beamcube.stations.site import Site
+from beamcube.stations.station import Station
+
+log = logging.getLogger(__name__)
+
+# As David et al. (2013) count them. The uniform sky has nothing to fit.
+_PARAMETERS = {"isotropic": 0, "hay": 1, "skartveit_olseth": 2, "gueymard": 30, "perez": 61}
+
+
+def study_models(
+    listing: Any, ghi: str, models: Any, transposition: Any, albedo: float, rules: Rules
+) -> Study:
+    check_plausible("albedo", albedo)
+    separating = _by_name(models, SEPARATION, separation_model)
+    transposing = _by_name(transposition, TRANSPOSITION, TRANSPOSITION.find)
+    stations = read_stations(listing, keep=[ghi])
+    if not any(ghi in station.data for station in stations):
+        raise unknown("column of GHI", ghi, dict.fromkeys(c for s in stations for c in s.data))
+    study = Study(rules, setup={"Input": "measured GHI" if ghi == "ghi" else f"the column {ghi}"})
+    for station in stations:
+        if ghi not in station.data:
+            study.remarks[f"Left out for lack of {ghi}"].append(station.id)
+            continue
+        log.info("Scoring station %s", station.id)
+        arena = _Arena(study.admit(station), ghi, rules)
+        found = [*arena.separations(separating), *arena.transpositions(transposing, albedo)]
+        study.add(
+            station,
+            found,
+            f"it has no measured DNI, DHI or plane to go with its {ghi} in the period",
+        )
+        learnt = (n for n, model in separating.items() if is_among(station, teachers_of(model)))
+        study.trained.update((station.id, name) for name in learnt)
+    study.require_pairs()
+    if any(contest.startswith("gti") for contest in study.contests):
+        study.setup["Albedo"] = f"{albedo:g}"
+    return study
+
+
+def _by_name(specs: Any, catalogue: Iterable[str], find: Any) -> dict[str, Model]:
+    """The models asked for, or else all. One from a file goes by the file's name."""
+    specs = [specs] if isinstance(specs, str | PathLike | Model) else list(specs or catalogue)
+    models: dict[str, Model] = {}
+    for spec in specs:
+        model = find(spec)
+        name = Path(spec).name if is_model_file(spec) else model.name
+        if models.setdefault(name, model).identity != model.identity:
+            raise BeamcubeError(
+                f"Two models are called {name!r}. Give them as files of different names."
+            )
+    return models
+
+
+class _Arena:
+    """One station, on which every model runs from the same input."""
+
+    def __init__(self, station: Station, ghi: str, rules: Rules) -> None:
+        self.station, self.ghi, self.site = station, ghi, Site(station)
+        self.data = {name: station.data[name].to_numpy() for name in station.data}
+        self.components = tuple(name for name in ("dni", "dhi") if name in self.data)
+        interval = station.timing.interval
+        self.sampler = Sampler(station, station.middles, interval, self.data[ghi], rules)
+
+    def separations(self, models: dict[str, Model]) -> Iterator[Pairs | None]:
+        if not self.components:
+            return
+        results = {
+            name: self._run(Recipe(self.components, model)) for name, model in models.items()
+        }
+        for variable in self.components:
+            measured = self._measured(variable)
+            modelled = {name: result.pop(variable) for name, result in results.items()}
+            modelled |= self._ready_made(variable, measured) if self.ghi != "ghi" else {}
+            yield self.sampler.pairs(variable, variable, measured, modelled)
+
+    def transpositions(self, models: dict[str, Model], albedo: float) -> Iterator[Pairs | None]:
+        columns = ((name, orientation(name)) for name in self.station.measured)
+        planes = tuple(Fixed(*angles, name=name) for name, angles in columns if angles)
+        if not planes:
+            return
+        supplied = self.components if self.ghi == "ghi" else ()
+        separation = None if supplied else separation_model(FOR_PLANES)
+        results = {
+            name: self._run(Recipe(("gti",), separation, model, planes, albedo), supplied)["gti"]
+            for name, model in models.items()
+        }
+        counts = {name: _PARAMETERS.get(name.partition(":")[0]) for name in models}
+        contest = "gti" if supplied else "gti_from_ghi"
+        for index, plane in enumerate(planes):
+            modelled = {name: gti[index] for name, gti in results.items()}
+            pairs = self.sampler.pairs(plane.name, contest, self._measured(plane.name), modelled)
+            yield pairs and replace(pairs, parameters=counts)
+
+    def _run(self, recipe: Recipe, supplied: tuple[str, ...] = ()) -> dict[str, np.ndarray]:
+        inputs = {"ghi": self.data[self.ghi]} | {name: self.data[name] for name in supplied}
+        results = self.site.evaluate(recipe, inputs)
+        return {name: self.sampler.take(values) for name, values in results.items()}
+
+    def _measured(self, name: str) -> np.ndarray:
+        """An input of 0 by day is a gap, and not scored."""
+        usable = (self.sampler.clearness > 0) | (self.sampler.sun.zenith >= 90)
+        return np.where(usable, self.sampler.take(self.data[name]), np.nan)
+
+    def _ready_made(self, variable: str, measured: np.ndarray) -> dict[str, np.ndarray]:
+        """Columns such as sat_dni, unless they would leave no sample to compare on."""
+        names = (name for name in self.data if name.endswith(f"_{variable}"))
+        columns = {name: self.sampler.take(self.data[name]) for name in names}
+        return {name: v for name, v in columns.items() if np.isfinite(v + measured).any()}
