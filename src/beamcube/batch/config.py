@@ -11,7 +11,7 @@ from beamcube.batch.job import Job
 from beamcube.errors import BeamcubeError, unknown
 
 _KEYS = ["inputs", *(field.name for field in fields(Job))]
-_PATH_KEYS = ("inputs", "output", "ghi_clear", "dni_clear")
+_PATH_KEYS = ("inputs", "output", "ghi_clear", "dni_clear", "calibration")
 _MAYBE_PATH_KEYS = ("model", "albedo", "altitude", "scan_delay", "planes")
 _MARKS = {b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
 

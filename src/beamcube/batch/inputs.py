@@ -11,12 +11,16 @@ import numpy as np
 
 from beamcube.batch.job import Job
 from beamcube.errors import BeamcubeError
+from beamcube.physics.model import Model
+from beamcube.physics.separation.producer import PRODUCER
 from beamcube.sources.archive import Archive, open_archive
+from beamcube.sources.beam import open_beam, open_beside
+from beamcube.sources.listing import absolute
 from beamcube.sources.options import Reading
 from beamcube.store.layout import Layout
 
 Signatures = dict[str, dict[int, str]]
-"""For each layer (ghi, and maybe ghi_clear and dni_clear), what each slot was read from."""
+"""For each layer (ghi, and maybe a clear sky or a beam), what each slot was read from."""
 
 
 @dataclass(frozen=True)
@@ -28,19 +32,19 @@ class Request:
     clear_sky: Mapping[str, str]
     context: int
     """How many seconds beyond the period the model looks."""
+    beam: bool = False
+    """Whether the producer's own beam is read too."""
 
     @classmethod
-    def of(cls, paths: Sequence[str], job: Job, context: int) -> Self:
+    def of(cls, paths: Sequence[str], job: Job, model: Model) -> Self:
         reading = {field.name: getattr(job, field.name) for field in fields(Reading)}
         given = {name: getattr(job, name) for name in ("ghi_clear", "dni_clear")}
-        return cls(paths, reading, {name: spec for name, spec in given.items() if spec}, context)
+        clear_sky = {name: spec for name, spec in given.items() if spec}
+        return cls(paths, reading, clear_sky, model.context, model is PRODUCER)
 
     def absolute(self) -> Self:
-        def anchored(path: str) -> str:
-            return os.path.abspath(os.path.expanduser(path))  # noqa: PTH100, PTH111
-
-        clear_sky = {name: anchored(spec) for name, spec in self.clear_sky.items()}
-        return replace(self, paths=list(map(anchored, self.paths)), clear_sky=clear_sky)
+        clear_sky = dict(zip(self.clear_sky, absolute(self.clear_sky.values()), strict=True))
+        return replace(self, paths=absolute(self.paths), clear_sky=clear_sky)
 
     def open(self) -> "Inputs":
         reading = Reading(**self.reading)
@@ -55,6 +59,9 @@ class Request:
         layers = {"ghi": archive}
         for name, spec in self.clear_sky.items():
             layers[name] = _open_beside(archive, name, spec, reading)
+        if self.beam:
+            component, beam = open_beam(archive, self.paths, reading)
+            layers[f"producer_{component}"] = beam
         # A Zarr store has to be walked for its signature, which is too slow to do for every unit.
         paths = {archive.header.path for archive in layers.values()}
         if any(map(os.path.isdir, paths)):
@@ -115,9 +122,4 @@ def _open_beside(ghi: Archive, name: str, spec: str, reading: Reading) -> Archiv
         raise BeamcubeError(
             f"{name} is {spec!r}. Give it as FILES:VARIABLE, like 'clear/*.nc:SISC'."
         )
-    reading = replace(reading, label=ghi.timing.label, interval=f"{ghi.timing.interval}s")
-    reading = replace(reading, variable=variable, product=None, units=None, scan_delay=0)
-    archive = open_archive(paths, reading)
-    if not archive.grid.matches(ghi.grid) or (archive.times[0] - ghi.times[0]) % ghi.timing.step:
-        raise BeamcubeError(f"{name} ({spec}) is not on the grid and slots of the GHI. Regrid it.")
-    return archive
+    return open_beside(ghi, paths, replace(reading, variable=variable, product=None, units=None))

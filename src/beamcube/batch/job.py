@@ -11,7 +11,10 @@ class Job(Reading):
     output: str | None = None
     """The Zarr cube to write, or to bring up to date."""
     model: str | None = None
-    """Separation model: one of `beamcube models`, or a model file. Default: learned_satellite."""
+    """Separation model: one of `beamcube models`, a model file, or producer for the source's own
+    beam. Default: that of the cube if it exists, and else learned_multisat."""
+    calibration: Any = None
+    """A file from `beamcube calibrate`, which corrects GHI before it is separated."""
     planes: tuple[Any, ...] = ()
     """A plane: 30/180, 30/equator, latitude/equator, single-axis or dual-axis. May be repeated."""
     transposition: str | None = None

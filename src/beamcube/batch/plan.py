@@ -10,6 +10,7 @@ import numpy as np
 from beamcube.batch.inputs import Inputs, Request
 from beamcube.batch.job import Job
 from beamcube.errors import BeamcubeError, doubt, unknown
+from beamcube.physics.calibration import Calibration
 from beamcube.physics.engine import HORIZONTAL, TILTED, Recipe
 from beamcube.physics.planes import Plane, parse_planes
 from beamcube.physics.separation.choice import DEFAULT_SEPARATION, check_suits, separation_model
@@ -33,10 +34,15 @@ class Plan:
         recipe = _recipe(job)  # First, so that a misspelt name is reported before files are read.
         assert recipe.separation
         require_global(job.variable)
-        request = Request.of(paths, job, recipe.separation.context)
+        request = Request.of(paths, job, recipe.separation)
         inputs = request.open()
-        check_suits(recipe.separation, inputs.ghi.product.title)
+        check_suits(recipe.separation, inputs.ghi.source)
         grid = inputs.ghi.grid
+        if recipe.calibration:
+            due = recipe.calibration.due(inputs.ghi.source, inputs.ghi.header.calibration)
+            for rows in grid.bands() if due else ():
+                recipe.calibration.gains_at(*grid.locate(rows))  # Refuses another area.
+            recipe = replace(recipe, calibration=due)
         grids = {}
         if job.altitude is not None:
             grids["altitude"] = _values("altitude", job.altitude, grid)
@@ -47,11 +53,20 @@ class Plan:
         return cls(replace(recipe, planes=planes, false_zeros=false_zeros), request, inputs, grids)
 
     @property
+    def origin(self) -> dict[str, str]:
+        """The attributes that say where the cube's GHI is from."""
+        archive, due = self.inputs.ghi, self.recipe.calibration
+        calibration = due.identity if due else archive.header.calibration
+        return {"source": archive.source} | (
+            {"ghi_calibration": calibration} if calibration else {}
+        )
+
+    @property
     def settings(self) -> dict[str, Any]:
         """All that bears on the values, but for the files themselves."""
         recipe, archive = self.recipe, self.inputs.ghi
         assert recipe.separation
-        clear_sky = {name: a.variable for name, a in self.inputs.layers.items() if name != "ghi"}
+        layers = {name: a.variable for name, a in self.inputs.layers.items() if name != "ghi"}
         tilted = recipe.transposition and {
             "planes": [_parameters(plane) for plane in recipe.planes],
             "transposition": recipe.transposition.identity,
@@ -68,7 +83,8 @@ class Plan:
             "interval": archive.timing.interval,
             "label": archive.timing.label,
             "scan_delay": archive.scan_rule,
-            **clear_sky,
+            **layers,
+            **({"calibration": recipe.calibration.identity} if recipe.calibration else {}),
             **{name: _summary(values) for name, values in self.grids.items()},
         }
 
@@ -90,6 +106,8 @@ def _recipe(job: Job) -> Recipe:
     transposition = TRANSPOSITION.find(job.transposition or "perez")
     model = separation_model(job.model or DEFAULT_SEPARATION)
     recipe = Recipe(tuple(variables), model, transposition if planes else None, planes)
+    if job.calibration is not None:
+        recipe = replace(recipe, calibration=Calibration.of(job.calibration))
     recipe.check_clear_sky(bool(job.ghi_clear), bool(job.dni_clear))
     if job.albedo is None or isinstance(job.albedo, str):
         return recipe

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from beamcube.batch.store import Store, grid_names, prepare
 from beamcube.batch.unit import Unit
 from beamcube.batch.workers import Workers, workers_for
 from beamcube.errors import BeamcubeError, doubt
+from beamcube.physics.separation.choice import name_of
 
 _log = logging.getLogger(__name__)
 _KEPT = "Finished days are kept, and the next run does the rest."
@@ -47,8 +49,8 @@ def run(inputs: Any, output: Any = None, **settings: Any) -> Path:
 def execute(paths: list[str], job: Job) -> Path:
     began = time.monotonic()
     part, parts = _check(job)
-    plan = Plan.of(paths, job)
     path = Path(str(job.output)).expanduser()
+    plan = Plan.of(paths, replace(job, model=job.model or _model_so_far(path, job)))
     with _explaining_faults():
         store = prepare(path.absolute(), plan, job.overwrite)
     layout = store.layout
@@ -64,6 +66,14 @@ def execute(paths: list[str], job: Job) -> Path:
     which = f"Part {job.part} of {path}" if job.part else path
     _log.info("%s is up to date (%.1f s).", which, time.monotonic() - began)
     return path
+
+
+def _model_so_far(path: Path, job: Job) -> str | None:
+    """A cube goes on with its own model, whatever the default has become since."""
+    try:
+        return None if job.overwrite else name_of(Store.open(path).settings["model"])
+    except BeamcubeError:  # There is no cube yet, or `prepare` will say what is wrong with it.
+        return None
 
 
 def _check(job: Job) -> tuple[int, int]:

@@ -73,18 +73,23 @@ class Salvage:
             "Their results are kept as they were, and slots beside them lack them as neighbours."
         ]
 
-    def restore(self, stack: Stack, tile: Tile) -> Stack:
+    def restore(self, stack: Stack, tile: Tile) -> dict[str, Stack]:
         """The GHI of a tile, with that of lost slots taken from the cube."""
         slots = sorted(self.lost["ghi"])
         if not slots or "ghi" not in self.recipe.variables:
-            return stack
+            return {}
         stored = self._stored(("ghi", ()), slots, tile).astype(np.float32)
         if "flag" in self.recipe.variables:
             stored[self._stored(("flag", ()), slots, tile) & Flag.REJECTED > 0] = _ABSURD
         values = stack.values.astype(np.result_type(stack.values, np.int16))
         rows = [slot - self.window.start for slot in slots]
         values[rows], stack.packing[rows] = stored, (PRECISION, 0, NO_VALUE)
-        return Stack(values, stack.packing)
+        restored = {"ghi": Stack(values, stack.packing)}
+        if self.recipe.calibration:  # What the cube holds has been calibrated.
+            packing = np.full_like(stack.packing, np.nan)
+            packing[rows] = stack.packing[rows]
+            restored["ghi_final"] = Stack(values, packing)
+        return restored
 
     def overlay(self, tile: Tile) -> Overlay:
         own = self.store.layout.slots(self.unit)

@@ -228,6 +228,8 @@ def _write_metadata(store: Store, plan: Plan) -> None:
     auxiliary = " ".join(array.name for array in arrays if array.dims != (array.name,))
     for name in plan.recipe.variables:
         attrs = attributes(name, archive.timing) | {"grid_mapping": "crs", "coordinates": auxiliary}
+        if name == "ghi":
+            attrs |= plan.origin
         if name != "flag":
             attrs |= {"scale_factor": PRECISION, "_FillValue": NO_VALUE}
         arrays.append(
@@ -235,7 +237,7 @@ def _write_metadata(store: Store, plan: Plan) -> None:
         )
     attrs = provenance(plan.recipe) | {
         "title": "Solar irradiance",
-        "source": archive.product.title,
+        **plan.origin,
         "history": f"Computed by beamcube from {archive.variable} of {archive.product.title}",
         "beamcube_format": FORMAT_VERSION,
         "beamcube_settings": json.dumps(store.settings),

@@ -139,7 +139,7 @@ class Unit:
             return
         pixels = with_climatology(pixels, self.recipe)
         stacks = {name: stage.stack(window, tile) for name, stage in stages.items()}
-        stacks["ghi"] = salvage.restore(stacks["ghi"], tile)
+        stacks |= salvage.restore(stacks["ghi"], tile)
         keep = slice(own.start - window.start, own.stop - window.start)
         overlay = salvage.overlay(tile)
         for key, pieces in compute_shards(

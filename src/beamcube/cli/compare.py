@@ -15,6 +15,7 @@ def compare(
     ] = (),
     transposition: Annotated[tuple[str, ...], Parameter(show_default=False)] = (),
     albedo: float = 0.2,
+    calibration: str | None = None,
 ) -> None:
     """Rank the separation and transposition models at ground stations.
 
@@ -23,13 +24,23 @@ def compare(
     ghi
         The column that the models are given. With sat_ghi, estimates like sat_dni compete too.
     models
-        Separation models or model files, apart by spaces or commas. Default: all.
+        Separation models or model files, separated by spaces or commas. Default: all.
     transposition
         A transposition model, for measured planes. May be repeated. Default: all.
     albedo
         Of the ground in front of the planes.
+    calibration
+        A file from `beamcube calibrate`, which corrects GHI before it is separated.
     """
     from beamcube.validation.evaluation import compare
 
     models = tuple(name for names in models for name in names.split(","))
-    show(compare, flags, ghi=ghi, models=models, transposition=transposition, albedo=albedo)
+    show(
+        compare,
+        flags,
+        ghi=ghi,
+        models=models,
+        transposition=transposition,
+        albedo=albedo,
+        calibration=calibration,
+    )

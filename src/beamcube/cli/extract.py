@@ -19,6 +19,7 @@ def extract(
     ] = (),
     transposition: str = "perez",
     albedo: float = 0.2,
+    calibration: str | None = None,
     variables: str = "",
     overwrite: bool = False,
     reading: Annotated[Reading | None, Parameter(name="*")] = None,
@@ -45,6 +46,8 @@ def extract(
         The model for those planes.
     albedo
         The albedo for those planes.
+    calibration
+        A file from `beamcube calibrate`, which corrects GHI before it is separated.
     variables
         Only these, such as ghi,dni.
     overwrite
@@ -62,6 +65,7 @@ def extract(
         planes=planes,
         transposition=transposition,
         albedo=albedo,
+        calibration=calibration,
         variables=variables.replace(",", " ").split(),
         output=output,
         overwrite=overwrite,

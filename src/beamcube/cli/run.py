@@ -12,6 +12,7 @@ class _Flags(Job):
     """The job, as far as its spelling on the command line differs."""
 
     output: Annotated[str | None, Parameter(alias="-o")] = None
+    calibration: str | None = None
     planes: Annotated[
         tuple[str, ...], Parameter(name=["--plane", "--planes"], show_default=False)
     ] = ()

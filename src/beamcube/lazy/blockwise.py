@@ -54,7 +54,7 @@ def predictors(like: xr.DataArray, *names: str) -> xr.Dataset:
 
 def _varying(fields: Mapping[str, xr.DataArray]) -> list[str]:
     """The names of the fields that the engine takes per cell, not per pixel."""
-    irradiance = [name for name in fields if name.startswith(("ghi", "dni", "dhi"))]
+    irradiance = [name for name in fields if name.startswith(("ghi", "dni", "dhi", "producer"))]
     for name, field in fields.items():
         if "time" in field.dims and name not in (*irradiance, "albedo"):
             raise BeamcubeError(f"{name} must not change with time: drop its time dimension.")

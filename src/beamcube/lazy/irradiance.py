@@ -13,18 +13,22 @@ import xarray as xr
 from beamcube.errors import BeamcubeError
 from beamcube.lazy import blockwise
 from beamcube.lazy.conversion import as_dataset, as_table, with_planes_apart
+from beamcube.lazy.positions import place_of
+from beamcube.lazy.producer import beam_of
 from beamcube.lazy.time_axis import interval_coordinate, timing_of
+from beamcube.physics.calibration import Calibration
 from beamcube.physics.engine import HORIZONTAL, TILTED, Recipe
 from beamcube.physics.model import Model
 from beamcube.physics.planes import Plane, parse_planes
 from beamcube.physics.rules import Flag
 from beamcube.physics.separation.choice import DEFAULT_SEPARATION, check_suits, separation_model
+from beamcube.physics.separation.producer import PRODUCER
 from beamcube.physics.timing import Label, Timing
 from beamcube.physics.transposition import TRANSPOSITION
 from beamcube.sources.ancillary import check_plausible, check_units
 from beamcube.sources.options import parse_duration
 from beamcube.sources.units import parse_unit
-from beamcube.store.metadata import provenance
+from beamcube.store.metadata import ORIGIN, provenance
 
 
 def separate(
@@ -34,6 +38,7 @@ def separate(
     altitude: float | xr.DataArray | None = None,
     ghi_clear: xr.DataArray | None = None,
     dni_clear: xr.DataArray | None = None,
+    calibration: str | PathLike[str] | Calibration | None = None,
 ) -> Any:
     """Split global horizontal irradiance into direct normal and diffuse.
 
@@ -45,11 +50,15 @@ def separate(
         What `fill_gaps` returns keeps its flag. A table from `read_station`, or one of its
         columns, will do too.
     model
-        A name from `beamcube models`, a model file, or the model that `fit` returned.
+        A name from `beamcube models`, a model file, or the model that `fit` returned. "producer"
+        takes the beam that comes with the source: from the files that `open_ghi` opened, or from
+        `dni`, `bhi`, `dhi` or `diffuse_fraction` in a Dataset.
     altitude
         In metres. By default the coordinate `altitude` if there is one, and else pvlib's table.
     ghi_clear, dni_clear
         Clear-sky irradiance on the same coordinates, in place of Ineichen and Perez's.
+    calibration
+        What `calibrate` returned, or its file. It corrects GHI before it is separated.
 
     Returns
     -------
@@ -58,8 +67,8 @@ def separate(
     if isinstance(ghi, pd.Series | pd.DataFrame):
         series = as_dataset(ghi.rename("ghi") if isinstance(ghi, pd.Series) else ghi)
         options: Any = {"altitude": altitude, "ghi_clear": ghi_clear, "dni_clear": dni_clear}
-        return as_table(separate(series, model, **options), ghi)
-    earlier = None
+        return as_table(separate(series, model, calibration=calibration, **options), ghi)
+    given, earlier = ghi, None
     if isinstance(ghi, xr.Dataset) and "ghi" in ghi:
         ghi, earlier = ghi["ghi"], ghi.get("flag")
     clear_sky = {"ghi_clear": ghi_clear, "dni_clear": dni_clear}
@@ -68,17 +77,29 @@ def separate(
         _check_irradiance(name, values)
     false_zeros = bool(ghi.attrs.get("false_zeros"))
     separation = separation_model(model)
-    recipe = Recipe(HORIZONTAL, separation, false_zeros=false_zeros)
+    origin = {k: v for k, v in (given.attrs | ghi.attrs).items() if k in ORIGIN}
+    due = None
+    if calibration is not None:
+        due = Calibration.of(calibration).due(*map(origin.get, ORIGIN))
+    if due:
+        _check_area(due, ghi)
+        origin["ghi_calibration"] = due.identity
+    if separation is PRODUCER:
+        beam = beam_of(given)
+        if beam.name != "diffuse_fraction":
+            _check_irradiance(str(beam.name), beam)
+        inputs[f"producer_{beam.name}"] = beam
+    recipe = Recipe(HORIZONTAL, separation, false_zeros=false_zeros, calibration=due)
     recipe.check_clear_sky(ghi_clear is not None, dni_clear is not None)
-    check_suits(separation, ghi.attrs.get("source"))
+    check_suits(separation, origin.get("source"))
     if altitude is not None:
         inputs["altitude"] = _grid("altitude", altitude)
     sky = blockwise.apply(recipe, ghi, inputs)
     if earlier is not None and "filled" in earlier.attrs.get("flag_meanings", ""):
         filled = earlier.variable.fillna(0).astype(np.uint8) & np.uint8(Flag.FILLED)
         sky["flag"] = sky["flag"].copy(data=(sky["flag"].variable | filled).data)
-    source = {"source": ghi.attrs["source"]} if "source" in ghi.attrs else {}
-    return sky.assign_attrs(provenance(recipe) | source)
+    sky["ghi"].attrs |= origin
+    return sky.assign_attrs(provenance(recipe) | origin)
 
 
 def transpose(
@@ -161,6 +182,14 @@ def with_timing(
     if scan_delay is None:
         return marked
     return marked.assign_coords(scan_delay=_grid("scan_delay", scan_delay).assign_attrs(units="s"))
+
+
+def _check_area(calibration: Calibration, ghi: xr.DataArray) -> None:
+    """Now, if the positions are at hand. Else each chunk is refused when it is computed."""
+    place = place_of(ghi)
+    latitude, longitude = xr.broadcast(place["latitude"], place["longitude"])
+    if latitude.chunks is None and longitude.chunks is None:
+        calibration.gains_at(latitude.values, longitude.values)
 
 
 def _check_irradiance(name: str, values: Any) -> None:

@@ -1,9 +1,10 @@
 """Satellite files as a lazy DataArray."""
 
+import json
 import os
 import uuid
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
@@ -18,8 +19,11 @@ from beamcube.sources.archive import Archive, UnreadableFile, open_archive, warn
 from beamcube.sources.coordinates import find_grid
 from beamcube.sources.delays import Constant
 from beamcube.sources.grid import LATITUDE, LONGITUDE, Grid
-from beamcube.sources.listing import Inputs
+from beamcube.sources.listing import Inputs, absolute, as_typed
 from beamcube.sources.options import Reading
+
+OPENED_FROM = "beamcube_opened_from"
+"""The key, in the encoding of GHI, of its inputs and options. Arithmetic drops it, rightly."""
 
 _CHUNK_CELLS = 1 << 24  # 64 MiB of float32.
 _CHUNK_FILES = 96  # So that the files of even a small box are read in parallel.
@@ -85,10 +89,18 @@ def open_ghi(
         scan_delay=os.fspath(scan_delay) if isinstance(scan_delay, os.PathLike) else scan_delay,
         skip_unreadable=skip_unreadable,
     )
-    archive = open_archive(inputs, reading)
-    sizes = _chunk_sizes(archive, chunks or {})
+    paths = as_typed(inputs)
+    ghi = as_array(open_archive(paths, reading), chunks or {})
+    ghi.encoding[OPENED_FROM] = json.dumps([absolute(paths), asdict(reading)], default=str)
+    return ghi
+
+
+def as_array(archive: Archive, chunks: Mapping[str, int]) -> xr.DataArray:
+    sizes = _chunk_sizes(archive, chunks)
     shape = (archive.times.size, *archive.grid.shape)
-    attrs: dict[str, Any] = _GHI | {"source": archive.product.title}
+    attrs: dict[str, Any] = _GHI | {"source": archive.source}
+    if archive.header.calibration:
+        attrs["ghi_calibration"] = archive.header.calibration
     if archive.product.false_zeros:
         attrs["false_zeros"] = 1
     return xr.DataArray(

@@ -9,6 +9,7 @@ import numpy as np
 
 from beamcube.errors import BeamcubeError
 from beamcube.physics import rules, sun
+from beamcube.physics.calibration import Calibration
 from beamcube.physics.compiler import formula, over_cells
 from beamcube.physics.elementary import at_least
 from beamcube.physics.model import Model
@@ -37,6 +38,7 @@ class Recipe:
     albedo: float = 0.2
     """Unless the block supplies a grid."""
     false_zeros: bool = False
+    calibration: Calibration | None = None
 
     @property
     def predictors(self) -> set[str]:
@@ -125,7 +127,8 @@ def _scenes(recipe: Recipe, block: Block) -> Iterator[tuple[slice, slice, Scene]
         lit |= any(name in _EVEN_AT_NIGHT for name in recipe.variables)
         for span in _runs(lit, _CELLS_WORTH_SKIPPING // frames.shape[1]):
             cells = {key: np.ascontiguousarray(a[span, columns]) for key, a in block.cells.items()}
-            yield span, columns, Scene(block.slots[span], frames, pixels, cells, recipe.false_zeros)
+            reading = recipe.false_zeros, recipe.calibration
+            yield span, columns, Scene(block.slots[span], frames, pixels, cells, *reading)
 
 
 def _runs(lit: np.ndarray, shortest_gap: int) -> list[slice]:

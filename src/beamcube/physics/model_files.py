@@ -42,18 +42,14 @@ class Storable:
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a model file."""
-        path = writable(path, overwrite)
-        document = {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
-            "beamcube_version": __version__,
+        contents = {
             "form": self.form,
             "shape": self.shape,
             "digest": self.digest,
             "training": self.training,
             "coefficients": self.coefficients,
         }
-        write_whole(path, f"{_laid_out(document)}\n".encode())
+        write(path, overwrite, contents, FORMAT, FORMAT_VERSION)
 
     def report(self) -> str:
         facts, rows = self.training, self.scores
@@ -95,26 +91,31 @@ def is_model_file(spec: object) -> bool:
     return marked or isinstance(spec, os.PathLike)
 
 
-def writable(path: str | os.PathLike[str], overwrite: bool) -> Path:
+def writable(path: str | os.PathLike[str], overwrite: bool, format: str = FORMAT) -> Path:
     path = Path(path).expanduser()
     if path.suffix.lower() != ".json":
-        raise BeamcubeError(f"{path} cannot be a model file. Name a file that ends in .json.")
+        raise BeamcubeError(f"{path} cannot be a {_noun(format)}. Name a file that ends in .json.")
     check_free(path, overwrite)
     return path
 
 
+def write(
+    path: str | os.PathLike[str], overwrite: bool, contents: Any, format: str, version: int
+) -> None:
+    heading = {"format": format, "format_version": version, "beamcube_version": __version__}
+    write_whole(writable(path, overwrite, format), f"{_laid_out(heading | contents)}\n".encode())
+
+
 def read(path: str | os.PathLike[str], build: Callable[..., Built]) -> Built:
     """`build(form, shape, coefficients, training)`, which raises BeamcubeError on a misfit."""
-    document = _document(Path(path).expanduser())
-    form, shape, numbers, training = map(
-        document.get, ("form", "shape", "coefficients", "training")
-    )
+    stored = document(Path(path).expanduser(), FORMAT, FORMAT_VERSION)
+    form, shape, numbers, training = map(stored.get, ("form", "shape", "coefficients", "training"))
     if not (
         isinstance(form, str)
         and _is_list(shape, lambda x: type(x) is int and x >= 0)
         and _is_list(numbers, lambda x: type(x) in (int, float) and abs(x) < 1e30)
         and _is_training(training)
-        and document.get("digest") == _digest(form, shape, numbers)
+        and stored.get("digest") == _digest(form, shape, numbers)
     ):
         raise BeamcubeError(
             f"The model file {path} is damaged: it has changed since it was written. "
@@ -126,24 +127,31 @@ def read(path: str | os.PathLike[str], build: Callable[..., Built]) -> Built:
         raise BeamcubeError(f"The model file {path} cannot be used here. {error}") from None
 
 
-def _document(path: Path) -> dict[str, Any]:
+def document(path: Path, format: str, version: int) -> dict[str, Any]:
+    """The contents of a file, which must be of this format and version."""
     try:
         with path.open("rb") as file:
-            document = json.loads(file.read(_LARGEST_FILE))
+            stored = json.loads(file.read(_LARGEST_FILE))
     except OSError as error:
-        raise BeamcubeError(f"Cannot read the model file {path}: {error.strerror}.") from None
+        raise BeamcubeError(f"Cannot read the {_noun(format)} {path}: {error.strerror}.") from None
     except (ValueError, RecursionError):
-        document = None
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        stored = None
+    if not isinstance(stored, dict) or stored.get("format") != format:
+        command = "fit" if format == FORMAT else "calibrate"
         raise BeamcubeError(
-            f"{path} is not a model file, or not a whole one. `beamcube fit` writes them."
+            f"{path} is not a {_noun(format)}, or not a whole one. "
+            f"`beamcube {command}` writes them."
         )
-    if document.get("format_version") != FORMAT_VERSION:
+    if stored.get("format_version") != version:
         raise BeamcubeError(
-            f"{path} is in format {document.get('format_version')}, and beamcube {__version__} "
-            f"reads format {FORMAT_VERSION}. Upgrade beamcube."
+            f"{path} is in format {stored.get('format_version')}, and beamcube {__version__} "
+            f"reads format {version}. Upgrade beamcube."
         )
-    return document
+    return stored
+
+
+def _noun(format: str) -> str:
+    return f"{format.removeprefix('beamcube ')} file"
 
 
 def _is_training(facts: Any) -> bool:

@@ -15,7 +15,7 @@ class Flag(IntFlag):
     LOW_SUN = 2
     """The zenith exceeds 87°: all light counts as diffuse."""
     MISSING = 4
-    """No usable GHI by day, off the Earth's disk, or not computed yet."""
+    """No usable input by day, off the Earth's disk, or not computed yet."""
     REJECTED = 8
     """The source had a value, but not a credible one. Comes with MISSING."""
     LIMITED = 16
@@ -62,4 +62,4 @@ def close(
     limit = dni_limit(cos_zenith, dni_extra)
     dni = at_most(modelled, limit)
     dhi = at_least(ghi - dni * cos_zenith, 0.0)
-    return dni, dhi, flag | _LIMITED if modelled > limit else flag
+    return dni, dhi, flag | _LIMITED * (modelled > limit) | _MISSING * math.isnan(dni)

@@ -10,6 +10,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from beamcube.physics import atmosphere, neighbours, rules, surroundings
+from beamcube.physics.calibration import Calibration, calibrated
 from beamcube.physics.compiler import formula, over_cells, single
 from beamcube.physics.elementary import DEGREE, NAN, at_least, at_most, cofunction, cos, exp
 from beamcube.physics.sun import SOLAR_CONSTANT, Direction, Slots, direction
@@ -43,8 +44,10 @@ class Scene:
     pixels: Mapping[str, np.ndarray]
     """What never changes: latitude, altitude, turbidity (month, pixel), albedo, plane angles."""
     cells: Mapping[str, np.ndarray]
-    """What was supplied per cell: ghi, and maybe dni, dhi, ghi_clear, dni_clear and albedo."""
+    """What was supplied per cell: ghi, and maybe dni, dhi, ghi_clear, dni_clear and albedo; the
+    producer's beam, such as producer_dni; and ghi_final, a number where ghi is calibrated."""
     false_zeros: bool = False
+    calibration: Calibration | None = None
 
     def apply(self, function: Callable[..., Any], *names: str) -> Any:
         return over_cells(function, *(getattr(self, name) for name in names))
@@ -138,8 +141,28 @@ class Scene:
 
     @predictor
     def admitted(self) -> tuple[np.ndarray, np.ndarray]:
-        """GHI after the rules of admission, and its flags."""
-        return over_cells(rules.admit, self.cells["ghi"], self.cos_zenith, self.false_zeros)
+        """GHI after the rules of admission and any calibration, and its flags."""
+        ghi, flag = over_cells(rules.admit, self.cells["ghi"], self.cos_zenith, self.false_zeros)
+        if not self.calibration:
+            return ghi, flag
+        gains = self.calibration.gains_at(self.pixels["latitude"], self.pixels["longitude"])
+        better = calibrated(
+            ghi, self.cos_zenith, self.slots.dni_extra, self.calibration.knots, gains
+        )
+        if "ghi_final" in self.cells:
+            better = np.where(np.isnan(self.cells["ghi_final"]), better, ghi)
+        return better, flag
+
+    @predictor
+    def supplied_fraction(self) -> np.ndarray:
+        """The producer's diffuse fraction, which a calibration leaves as it is."""
+        (name,) = (name for name in self.cells if name.startswith("producer_"))
+        values = over_cells(rules.admit, self.cells[name], self.cos_zenith, False)[0]
+        if name == "producer_diffuse_fraction":
+            return values
+        share = values / np.maximum(self.cells["ghi"], np.float32(1e-6))
+        share *= self.cos_zenith if name == "producer_dni" else 1
+        return share if name == "producer_dhi" else 1 - share
 
     @property
     def ghi(self) -> np.ndarray:

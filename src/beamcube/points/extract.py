@@ -15,16 +15,21 @@ from beamcube.export.writers import write_csv
 from beamcube.lazy.conversion import with_planes_apart
 from beamcube.lazy.irradiance import separate, transpose
 from beamcube.lazy.opening import grid_of, open_ghi
+from beamcube.lazy.producer import beam_of
 from beamcube.lazy.time_axis import interval_coordinate, stamps_of, timing_of
 from beamcube.outputs import check_free, whole
+from beamcube.physics.calibration import Calibration
+from beamcube.physics.model import Model
 from beamcube.physics.planes import parse_planes
-from beamcube.physics.separation.choice import DEFAULT_SEPARATION, separation_model
+from beamcube.physics.separation.choice import DEFAULT_SEPARATION, name_of, separation_model
+from beamcube.physics.separation.producer import PRODUCER
 from beamcube.points import Method
 from beamcube.points.pixels import at_sites, open_unchunked, read_pixels
 from beamcube.points.stencils import Stencils, find_stencils
 from beamcube.sources.options import Reading
 from beamcube.sources.products import require_global
 from beamcube.stations.lists import read_sites
+from beamcube.store.metadata import ORIGIN
 
 
 def extract(
@@ -37,6 +42,7 @@ def extract(
     planes: Any = (),
     transposition: str = "perez",
     albedo: float = 0.2,
+    calibration: Any = None,
     variables: Iterable[str] = (),
     start: str | None = None,
     end: str | None = None,
@@ -55,7 +61,7 @@ def extract(
         `{"Uccle": (50.8, 4.36)}`.
     method, box
         The site's own pixel, bilinear interpolation, or the mean of `box` × `box` pixels.
-    model, planes, transposition, albedo
+    model, planes, transposition, albedo, calibration
         What to compute for the sites' pixels, as in `run`. Of a cube, they replace what is stored.
     variables, start, end
         Fewer variables, or a shorter period.
@@ -71,16 +77,21 @@ def extract(
     """
     write = _writer(Path(output).expanduser(), overwrite) if output is not None else None
     listed, planes = read_sites(sites), parse_planes(planes)
-    separation = separation_model(model or DEFAULT_SEPARATION)
+    separation = separation_model(model) if model else None
+    calibration = None if calibration is None else Calibration.of(calibration)
     grids, stored = _open(cube, start, end, reading)
     wanted = [variables] if isinstance(variables, str) else list(variables)
-    separating = model is not None or not stored
+    if calibration and stored:
+        calibration = calibration.due(*map(grids.attrs.get, ORIGIN))
+    separating = model is not None or calibration is not None or not stored
+    separation = separation or _own_model(grids)
     if not planes and (transposition, albedo) != ("perez", 0.2):
         doubt("transposition and albedo apply only to planes that are named here, with --plane.")
     if not planes and separating and "gti" in grids:
         doubt("The cube's gti is of its own model, and is left out. Name planes to recompute it.")
     if separating:
-        grids = _only(grids, ["ghi"])
+        beam = [beam_of(grids).reset_coords(drop=True)] if separation is PRODUCER else []
+        grids = _only(grids, ["ghi"]).assign({each.name: each for each in beam})
     elif wanted and not planes:
         grids = _only(grids, wanted)
     if planes:
@@ -88,7 +99,7 @@ def extract(
     stencils, _ = place(grids, listed, method, box)
     pixels = read_pixels(grids, stencils)
     if separating:
-        pixels = separate(pixels["ghi"], separation)
+        pixels = separate(pixels, separation, calibration=calibration)
     if planes:
         tilted = transpose(pixels, planes, transposition, albedo=albedo)
         pixels = pixels.assign(tilted.data_vars).assign_attrs(tilted.attrs)
@@ -165,6 +176,11 @@ def _open(
         cube = source.to_dataset(name=source.name or "ghi")
     is_ghi = isinstance(source, xr.DataArray) and "ghi" in cube
     return between(cube, *Reading(start=start, end=end).period()), not is_ghi
+
+
+def _own_model(cube: xr.Dataset) -> Model:
+    identity = cube.attrs.get("separation_model", DEFAULT_SEPARATION)
+    return separation_model(name_of(identity) or DEFAULT_SEPARATION)
 
 
 def _only(cube: xr.Dataset, names: list[str]) -> xr.Dataset:

@@ -60,6 +60,10 @@ class Archive:
         return self.header.product
 
     @property
+    def source(self) -> str:
+        return self.header.source
+
+    @property
     def variable(self) -> str:
         return self.header.structure.variable
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from beamcube.sources.archive import Archive
+from beamcube.sources.beam import find_beam
 from beamcube.sources.delays import Constant
 from beamcube.sources.options import format_duration
 from beamcube.sources.stamps import format_time
@@ -31,6 +32,9 @@ def describe(archive: Archive) -> str:
         "scan delay": _delay(archive),
     }
     entries = {key: f"{text}  [{archive.evidence[key]}]" for key, text in understood.items()}
+    if beam := find_beam(archive):
+        entries["own beam"] = f"{beam[1]}, which --model producer uses"
+    entries["calibrated"] = archive.header.calibration
     entries["absent"] = _gaps(archive)
     if repeats := archive.slots.stamps.size - present:
         entries["duplicates"] = f"{_count(repeats, 'slot')}, compared when read"

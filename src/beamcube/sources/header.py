@@ -16,6 +16,7 @@ from beamcube.sources.layout import Structure, Window, cut_to_box, find_structur
 from beamcube.sources.listing import base_name
 from beamcube.sources.options import Reading
 from beamcube.sources.products import (
+    CUBE,
     DAILY_FILE_NAME,
     Product,
     cube_timing,
@@ -51,6 +52,10 @@ class Header:
     structure: Structure
     signature: list[Any] | None
     evidence: dict[str, str]
+    source: str
+    """The title of the product; for what beamcube wrote, of the one that it came from."""
+    calibration: str
+    """The calibration that beamcube has applied to these values, if any."""
 
     def check(self, file: File) -> tuple[Structure, np.ndarray]:
         """The structure and the stamps of another file, once it has proved to be of this kind."""
@@ -65,6 +70,8 @@ class Header:
                 self._require_same("product", named.title, self.product.title)
             unit, _ = _find_unit(file, structure.variable, self.product, self.reading)
             self._require_same("units", unit.name, self.unit.name)
+            applied = text(file.variables[structure.variable].attrs, "ghi_calibration")
+            self._require_same("calibration", applied or "none", self.calibration or "none")
             if self.stored_timing:
                 self._require_same("timing", str(cube_timing(file)), str(self.stored_timing))
             return structure, _read_stamps(file, structure, named)
@@ -124,6 +131,7 @@ def read_header(file: File, reading: Reading) -> Header:
     if attrs.get("false_zeros"):  # What open_ghi returned has been saved as it was.
         product = replace(product, false_zeros=True)
     match = _METHOD.search(text(attrs, "cell_methods").lower())
+    origin = text(attrs, "source") or text(file.attrs, "source")
     return Header(
         path=file.path,
         reading=reading,
@@ -136,6 +144,8 @@ def read_header(file: File, reading: Reading) -> Header:
         structure=structure,
         signature=structure.signature(file),
         evidence=evidence,
+        source=(product.name == CUBE.name and origin) or product.title,
+        calibration=text(attrs, "ghi_calibration"),
     )
 
 

@@ -29,8 +29,7 @@ class NoInput(BeamcubeError):
     """There are no files, or none for the period."""
 
 
-def list_files(inputs: Inputs) -> list[str]:
-    """The absolute paths of the files and Zarr stores in `inputs`, each once, in order."""
+def as_typed(inputs: Inputs) -> list[str]:
     items = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
     try:
         typed = [os.fspath(item) for item in items]
@@ -40,9 +39,18 @@ def list_files(inputs: Inputs) -> list[str]:
         ) from None
     if not typed:
         raise BeamcubeError("No input is given. Name a file, a glob, a folder or a Zarr store.")
-    here, files = os.getcwd(), set()
-    for item in typed:
-        path = os.path.normpath(os.path.join(here, os.path.expanduser(item)))
+    return typed
+
+
+def absolute(paths: Iterable[str]) -> list[str]:
+    here = os.getcwd()
+    return [os.path.normpath(os.path.join(here, os.path.expanduser(path))) for path in paths]
+
+
+def list_files(inputs: Inputs) -> list[str]:
+    """The absolute paths of the files and Zarr stores in `inputs`, each once, in order."""
+    typed, files = as_typed(inputs), set()
+    for item, path in zip(typed, absolute(typed), strict=True):
         files.update([path] if os.path.isfile(path) else _expand(item, path))
     # A shell's * brings along what a folder's listing would have left out.
     return sorted([f for f in files if not _CLUTTER.search(base_name(f))] or files)

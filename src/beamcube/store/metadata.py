@@ -16,6 +16,9 @@ from beamcube.physics.timing import Timing
 FORMAT_VERSION = 1
 """Of stored cubes."""
 
+ORIGIN = "source", "ghi_calibration"
+"""The attributes that say where GHI is from. `ghi` carries them as well as its Dataset."""
+
 
 def _irradiance(long_name: str, standard_name: str = "") -> dict[str, Any]:
     named = {"standard_name": standard_name} if standard_name else {}

@@ -169,6 +169,7 @@ def _setup(cube: xr.Dataset, method: str, box: int, window: int) -> dict[str, st
     kind = "means" if timing.averaged else "snapshots"
     setup = {
         "Source of GHI": cube.attrs.get("source"),
+        "Calibration": cube.attrs.get("ghi_calibration"),
         "Slots": f"{kind}, every {format_duration(timing.interval)}",
         "Separation model": cube.attrs.get("separation_model"),
         "Transposition model": cube.attrs.get("transposition_model"),

@@ -88,6 +88,7 @@ def compare(
     models: Any = None,
     transposition: Any = None,
     albedo: float = 0.2,
+    calibration: Any = None,
     output: str | PathLike[str] | None = None,
     title: str | None = None,
     overwrite: bool = False,
@@ -104,14 +105,16 @@ def compare(
         such as `sat_dni` compete too.
     models, transposition
         Names from `beamcube models`; for separation also model files and fitted models. By
-        default all.
+        default all. "producer" takes the beam beside `ghi`, such as `sat_dni` beside `sat_ghi`.
     albedo
         Of the ground in front of the planes.
+    calibration
+        What `calibrate` returned, or its file. It corrects the column `ghi` for every model.
     output, title, rules
         As in `validate`.
     """
     publish = _publisher(output, title, overwrite)
-    study = study_models(stations, ghi, models, transposition, albedo, Rules.of(rules))
+    study = study_models(stations, ghi, models, transposition, albedo, calibration, Rules.of(rules))
     return publish(study, judge_models(study))
 
 

@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from beamcube.errors import BeamcubeError, unknown
+from beamcube.physics.calibration import Calibration
 from beamcube.physics.engine import Recipe
 from beamcube.physics.model import Model, teachers_of
 from beamcube.physics.model_files import is_model_file
 from beamcube.physics.planes import Fixed
 from beamcube.physics.separation import SEPARATION
 from beamcube.physics.separation.choice import separation_model
+from beamcube.physics.separation.producer import COMPONENTS, PRODUCER
 from beamcube.physics.transposition import TRANSPOSITION
 from beamcube.scores.pairing import Pairs, Sampler, orientation
 from beamcube.scores.sampling import Rules
@@ -32,21 +34,35 @@ _PARAMETERS = {"isotropic": 0, "hay": 1, "skartveit_olseth": 2, "gueymard": 30, 
 
 
 def study_models(
-    listing: Any, ghi: str, models: Any, transposition: Any, albedo: float, rules: Rules
+    listing: Any,
+    ghi: str,
+    models: Any,
+    transposition: Any,
+    albedo: float,
+    calibration: Any,
+    rules: Rules,
 ) -> Study:
     check_plausible("albedo", albedo)
     separating = _by_name(models, SEPARATION, separation_model)
     transposing = _by_name(transposition, TRANSPOSITION, TRANSPOSITION.find)
+    correction = None if calibration is None else Calibration.of(calibration)
+    if ghi == "ghi" and (correction or PRODUCER.name in separating):
+        raise BeamcubeError(
+            "A calibration and the model producer are for a satellite's GHI, not for the measured "
+            "one. Name its column with ghi (--ghi), such as sat_ghi."
+        )
     stations = read_stations(listing, keep=[ghi])
     if not any(ghi in station.data for station in stations):
         raise unknown("column of GHI", ghi, dict.fromkeys(c for s in stations for c in s.data))
     study = Study(rules, setup={"Input": "measured GHI" if ghi == "ghi" else f"the column {ghi}"})
+    if correction:
+        study.setup["Calibration"] = correction.identity
     for station in stations:
         if ghi not in station.data:
             study.remarks[f"Left out for lack of {ghi}"].append(station.id)
             continue
         log.info("Scoring station %s", station.id)
-        arena = _Arena(study.admit(station), ghi, rules)
+        arena = _Arena(study.admit(station), ghi, rules, correction)
         found = [*arena.separations(separating), *arena.transpositions(transposing, albedo)]
         study.add(
             station,
@@ -55,6 +71,8 @@ def study_models(
         )
         learnt = (n for n, model in separating.items() if is_among(station, teachers_of(model)))
         study.trained.update((station.id, name) for name in learnt)
+        if correction and is_among(station, correction.stations):
+            study.remarks["The calibration was made from the GHI measured here"].append(station.id)
     study.require_pairs()
     if any(contest.startswith("gti") for contest in study.contests):
         study.setup["Albedo"] = f"{albedo:g}"
@@ -78,7 +96,10 @@ def _by_name(specs: Any, catalogue: Iterable[str], find: Any) -> dict[str, Model
 class _Arena:
     """One station, on which every model runs from the same input."""
 
-    def __init__(self, station: Station, ghi: str, rules: Rules) -> None:
+    def __init__(
+        self, station: Station, ghi: str, rules: Rules, calibration: Calibration | None
+    ) -> None:
+        self.calibration = calibration
         self.station, self.ghi, self.site = station, ghi, Site(station)
         self.data = {name: station.data[name].to_numpy() for name in station.data}
         self.components = tuple(name for name in ("dni", "dhi") if name in self.data)
@@ -117,8 +138,20 @@ class _Arena:
 
     def _run(self, recipe: Recipe, supplied: tuple[str, ...] = ()) -> dict[str, np.ndarray]:
         inputs = {"ghi": self.data[self.ghi]} | {name: self.data[name] for name in supplied}
-        results = self.site.evaluate(recipe, inputs)
+        if recipe.separation is PRODUCER:
+            inputs |= self._producers_beam()
+        results = self.site.evaluate(replace(recipe, calibration=self.calibration), inputs)
         return {name: self.sampler.take(values) for name, values in results.items()}
+
+    def _producers_beam(self) -> dict[str, np.ndarray]:
+        columns = {name: self.ghi.removesuffix("ghi") + name for name in COMPONENTS}
+        for name, column in columns.items():
+            if column in self.data:
+                return {f"producer_{name}": self.data[column]}
+        raise BeamcubeError(
+            f"Station {self.station.id!r} has no column {columns['dni']} or {columns['dhi']}, "
+            "which the model producer needs. Leave out the station or the model."
+        )
 
     def _measured(self, name: str) -> np.ndarray:
         """An input of 0 by day is a gap, and not scored."""

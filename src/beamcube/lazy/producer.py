@@ -1,0 +1,37 @@
+"""The producer's own beam, lined up with the GHI that it came with."""
+
+import json
+
+import xarray as xr
+
+from beamcube.errors import BeamcubeError
+from beamcube.lazy.opening import OPENED_FROM, as_array
+from beamcube.physics.separation.producer import COMPONENTS, PRODUCER
+from beamcube.sources.archive import open_archive
+from beamcube.sources.beam import open_beam
+from beamcube.sources.options import Reading
+
+
+def beam_of(data: xr.DataArray | xr.Dataset) -> xr.DataArray:
+    """The beam, named by its component: from a Dataset, or from the files that `data` is from."""
+    model = data.attrs.get("separation_model", PRODUCER.name)
+    if isinstance(data, xr.Dataset):
+        supplied = [name for name in COMPONENTS if name in data]
+        if supplied and model == PRODUCER.name:
+            return data[supplied[0]]
+        data = data["ghi"]
+    if OPENED_FROM not in data.encoding:
+        raise BeamcubeError(
+            "The model producer needs the source's own beam, and these data do not carry it. Give "
+            "the source files, what open_ghi returned or a selection of it, or a Dataset with ghi "
+            f"and one of {', '.join(COMPONENTS)}."
+        )
+    inputs, options = json.loads(data.encoding[OPENED_FROM])
+    reading = Reading(**options)
+    component, archive = open_beam(open_archive(inputs, reading), inputs, reading)
+    chunks = {str(dim): max(sizes) for dim, sizes in data.chunksizes.items()}
+    beam = as_array(archive, {d: n for d, n in chunks.items() if d in ("time", *archive.grid.dims)})
+    beam = beam.reset_coords(drop=True).drop_attrs().drop_encoding().rename(component)
+    beam = beam.reindex(time=sorted({*data["time"].values.flat}))
+    picks = {dim: data[dim].variable for dim in beam.dims if dim in data.coords}
+    return beam.sel(picks, drop=True)
