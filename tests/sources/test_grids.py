@@ -41,7 +41,32 @@ def read_field(spec, grid):
 def test_single_precision_does_not_lose_the_edge_of_a_box(tmp_path):
     lat = np.float32(-20) - np.arange(5, dtype="f4") * np.float32(0.049999)
     path = saved(scene(lat=lat), tmp_path / "ghi.nc")
-    assert list(open_ghi(path, bbox=(0, -20.2, 6, -20.1)).lat) == [-20.1, -20.15, -20.2]
+    np.testing.assert_array_equal(open_ghi(path, bbox=(0, -20.2, 6, -20.1)).lat, lat[2:])
+
+
+@pytest.mark.parametrize("bbox", [None, (3.1, -20.3, 3.3, -20.1)])
+@pytest.mark.parametrize(
+    "encoding",
+    [
+        {"dtype": "f4"},
+        {"dtype": "f8"},
+        {"dtype": "i2", "scale_factor": np.float32(0.05), "_FillValue": -1},
+        {"dtype": "i2", "scale_factor": 0.05, "_FillValue": -1},
+    ],
+)
+def test_coordinates_are_exactly_those_of_the_source(tmp_path, encoding, bbox):
+    data = scene(lat=-20 - 0.05 * np.arange(9), lon=3 + 0.05 * np.arange(8))
+    path = saved(data, tmp_path / "ghi.nc", encoding={"lat": encoding, "lon": encoding})
+    source, ghi = xr.load_dataarray(path), open_ghi(path, bbox=bbox)
+    assert (ghi - source).shape == ghi.shape == ((4, 5, 5) if bbox else (4, 9, 8))
+    assert (ghi.lat.dtype, ghi.lon.dtype) == (source.lat.dtype, source.lon.dtype)
+
+
+def test_the_fingerprint_is_that_of_the_first_release(tmp_path):
+    data = scene(lat=np.float32(-20 - 0.049999 * np.arange(5)), lon=np.arange(0.1, 360, 7.2, "f4"))
+    path = saved(data, tmp_path / "ghi.nc")
+    found = [archive(path, bbox=bbox).grid.fingerprint for bbox in (None, (-20, -21, 20, -20))]
+    assert found == ["5x50-58d6e827828f", "5x5-be4c0d57d444"]
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import numpy as np
 from beamcube.errors import BeamcubeError
 from beamcube.sources.grid import CurvilinearGrid, Grid, LatLonGrid, ProjectedGrid
 from beamcube.sources.projections import Geostationary, Projection, wrapped
-from beamcube.sources.variables import Packing, Variable, decoded, text
+from beamcube.sources.variables import Packing, Variable, decoded, text, whole
 
 Variables = Mapping[Any, Variable]
 
@@ -159,7 +159,8 @@ def _regular(variables: Variables, lat: str, lon: str) -> Located:
         longitude -= 360
     if np.abs(latitude).max() > 90.001:
         raise BeamcubeError(f"{lat} runs beyond ±90°, so it is no latitude. Correct the file.")
-    grid = LatLonGrid(_monotonic(lat, latitude), _monotonic(lon, longitude))
+    stated = _stated(variables[lat], latitude), _stated(variables[lon], longitude)
+    grid = LatLonGrid(_monotonic(lat, latitude), _monotonic(lon, longitude), stated)
     return Located(grid, (variables[lat].dims[0], variables[lon].dims[0]), (lat, lon))
 
 
@@ -169,9 +170,22 @@ def _degrees(variable: Variable, dtype: type = np.float64) -> np.ndarray:
 
 
 def _tidied(degrees: np.ndarray) -> np.ndarray:
-    """-20.1 where single precision made -20.099998, so that cells can be selected by value."""
+    """-20.1 where single precision made -20.099998, so that either precision gives one grid."""
     rounded = degrees.round(4) + 0.0
     return rounded if np.abs(rounded - degrees).max() < 2e-5 else degrees
+
+
+def _stated(variable: Variable, axis: np.ndarray) -> np.ndarray:
+    """An axis exactly as xarray reads it from the source, unless its unit has been converted."""
+    packing, values = Packing.of(variable), whole(variable)
+    values = values.astype(packing.dtype)
+    if (packing.scale, packing.offset) != (1, 0):
+        factors = np.array([packing.scale, packing.offset])
+        single = values.itemsize <= 2 and (factors == factors.astype(np.float32)).all()
+        scale, offset = factors.astype(np.float32) if single else factors
+        values = values * scale + offset
+    difference = np.abs(values - axis)
+    return values if ((difference < 1e-4) | (abs(difference - 360) < 1e-4)).all() else axis
 
 
 def _monotonic(name: str, axis: np.ndarray) -> np.ndarray:
@@ -201,7 +215,8 @@ def _projected(variables: Variables, y: str, x: str, mapping: str) -> Located:
             )
         axes.append(_monotonic(name, (decoded(variables[name]) - false_origin) * factor))
     dims = variables[y].dims[0], variables[x].dims[0]
-    return Located(ProjectedGrid(axes[0], axes[1], projection), dims, (y, x), mapping)
+    stated = _stated(variables[y], axes[0]), _stated(variables[x], axes[1])
+    return Located(ProjectedGrid(axes[0], axes[1], projection, stated), dims, (y, x), mapping)
 
 
 def _agrees(located: Located, latitude: Variable, longitude: Variable) -> bool:

@@ -42,8 +42,13 @@ class Grid(ABC):
 
     @property
     def axes(self) -> Axes:
-        """The values and CF attributes of the 1-D coordinates, rows first."""
+        """The 1-D coordinates for results, rows first: the source's values, and CF attributes."""
         return {}
+
+    @property
+    def lines(self) -> tuple[np.ndarray, ...]:
+        """The same axes to compute with: in double precision, and free of rounding noise."""
+        return ()
 
     @property
     def grid_mapping(self) -> dict[str, Any]:
@@ -114,7 +119,7 @@ class Grid(ABC):
     def fingerprint(self) -> str:
         """A short name that differs between grids, and is the same on every machine."""
         digest = hashlib.sha256(self.title.encode())
-        for values in [values for values, _ in self.axes.values()] or self.centres(ALL, ALL):
+        for values in self.lines or self.centres(ALL, ALL):
             digest.update(np.nan_to_num(values + 0.0, nan=999).astype("<f4").tobytes())
         return f"{self.shape[0]}x{self.shape[1]}-{digest.hexdigest()[:12]}"
 
@@ -125,6 +130,8 @@ class LatLonGrid(Grid):
 
     latitude: np.ndarray
     longitude: np.ndarray
+    stated: Pair | None = None
+    """Both as the source has them, such as -20.099998 for -20.1, so that results align with it."""
 
     @property
     def dims(self) -> tuple[str, str]:
@@ -141,16 +148,24 @@ class LatLonGrid(Grid):
 
     @property
     def axes(self) -> Axes:
+        latitude, longitude = self.stated or self.lines
+        renumbered = np.abs(longitude - self.longitude) > 180  # To rise or fall across a seam.
+        longitude = np.where(renumbered, self.longitude, longitude).astype(longitude.dtype)
         return {
-            "lat": (self.latitude, LATITUDE | {"axis": "Y"}),
-            "lon": (self.longitude, LONGITUDE | {"axis": "X"}),
+            "lat": (latitude, LATITUDE | {"axis": "Y"}),
+            "lon": (longitude, LONGITUDE | {"axis": "X"}),
         }
+
+    @property
+    def lines(self) -> Pair:
+        return self.latitude, self.longitude
 
     def centres(self, rows: slice, columns: slice) -> Pair:
         return self.latitude[rows, None], wrapped(self.longitude[None, columns])
 
-    def cut(self, rows: slice, columns: slice) -> "LatLonGrid":
-        return LatLonGrid(self.latitude[rows], self.longitude[columns])
+    def cut(self, rows: slice, columns: slice | np.ndarray) -> "LatLonGrid":
+        stated = self.stated and (self.stated[0][rows], self.stated[1][columns])
+        return LatLonGrid(self.latitude[rows], self.longitude[columns], stated)
 
     def matches(self, other: Grid) -> bool:
         return (
@@ -175,7 +190,8 @@ class LatLonGrid(Grid):
         longitude = wrapped(self.longitude, west + 180 - _SLACK).round(10)
         ascending = self.longitude[0] < self.longitude[-1]
         first = int(longitude.argmin() if ascending else longitude.argmax())
-        return LatLonGrid(self.latitude, np.roll(longitude, -first)), first
+        columns = np.roll(np.arange(longitude.size), -first)
+        return replace(self, longitude=longitude).cut(ALL, columns), first
 
     def _renumbered(self, longitudes: np.ndarray) -> np.ndarray:
         return wrapped(longitudes, (self.longitude[0] + self.longitude[-1]) / 2)
@@ -188,6 +204,8 @@ class ProjectedGrid(Grid):
     y: np.ndarray
     x: np.ndarray
     projection: Geostationary | Projection
+    stated: Pair | None = None
+    """Both in the source's own precision, unless they had to be converted to metres."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -203,10 +221,15 @@ class ProjectedGrid(Grid):
         names, units = ("projection_y_coordinate", "projection_x_coordinate"), "m"
         if self._rotated:
             names, units = ("grid_latitude", "grid_longitude"), "degrees"
+        y, x = self.stated or self.lines
         return {
-            "y": (self.y, {"standard_name": names[0], "units": units, "axis": "Y"}),
-            "x": (self.x, {"standard_name": names[1], "units": units, "axis": "X"}),
+            "y": (y, {"standard_name": names[0], "units": units, "axis": "Y"}),
+            "x": (x, {"standard_name": names[1], "units": units, "axis": "X"}),
         }
+
+    @property
+    def lines(self) -> Pair:
+        return self.y, self.x
 
     @property
     def grid_mapping(self) -> dict[str, Any]:
@@ -216,7 +239,8 @@ class ProjectedGrid(Grid):
         return self.projection.to_earth(self.x[None, columns], self.y[rows, None])
 
     def cut(self, rows: slice, columns: slice) -> "ProjectedGrid":
-        return replace(self, y=self.y[rows], x=self.x[columns])
+        stated = self.stated and (self.stated[0][rows], self.stated[1][columns])
+        return ProjectedGrid(self.y[rows], self.x[columns], self.projection, stated)
 
     def matches(self, other: Grid) -> bool:
         if not (

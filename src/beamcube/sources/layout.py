@@ -28,7 +28,7 @@ class Window:
         """These cells of the source's whole grid."""
         rows = slice(self.rows.start, self.rows.stop)
         if isinstance(grid, LatLonGrid):
-            return LatLonGrid(grid.latitude[rows], grid.longitude.take(self.columns, mode="wrap"))
+            return grid.cut(rows, np.array(self.columns) % grid.shape[1])
         return grid.cut(rows, slice(self.columns.start, self.columns.stop))
 
     @property
