@@ -16,10 +16,10 @@ from beamcube.lazy.time_axis import interval_coordinate, stamps_of, timing_of
 from beamcube.physics.gaps import Receiver
 from beamcube.physics.planes import Fixed, Plane, parse_planes
 from beamcube.physics.timing import Timing
+from beamcube.sources.units import is_watts
 from beamcube.store.dataset import open_cube
 
 _IRRADIANCE = re.compile(r"(.*_)?(ghi|dni|dhi)|gti(?!.*coverage)(_.*)?", re.IGNORECASE)
-_WATTS = re.compile(r"(w|watts?)[ .*]*(/ ?m[*^]*[2²]|m[*^]*(-2|⁻²))", re.IGNORECASE)
 
 
 def as_dataset(data: Any) -> xr.Dataset:
@@ -59,7 +59,7 @@ def irradiances(dataset: xr.Dataset, variables: str | Iterable[str] | None) -> l
         if name not in timed:
             raise unknown("variable", name, timed)
         units = timed[name].attrs.get("units", "no units" if name == "flag" else "W m-2")
-        if not _WATTS.fullmatch(units) or timed[name].dtype.kind not in "fiu":
+        if not is_watts(units) or timed[name].dtype.kind not in "fiu":
             raise BeamcubeError(f"{name} has {units}, not numbers in W m-2. Give an irradiance.")
     return names
 
@@ -128,7 +128,7 @@ def _plane_called(label: str) -> Plane | None:
 
 def _is_irradiance(name: str, variable: xr.DataArray) -> bool:
     units = variable.attrs.get("units")
-    return bool(_WATTS.fullmatch(units) if units else _IRRADIANCE.fullmatch(name))
+    return bool(is_watts(units) if units else _IRRADIANCE.fullmatch(name))
 
 
 def _from_table(table: pd.Series | pd.DataFrame) -> xr.Dataset:

@@ -1,10 +1,23 @@
 """Units of irradiance and of irradiation, however they are spelt."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
 from beamcube.errors import BeamcubeError
+
+SPELLING = re.compile(
+    r"(?<![a-z])(?P<prefix>[km]?)(?P<kind>w(?:att)?s?[ .·*-]?hr?|w(?:atts?)?|j(?:oules?)?)"
+    r"[ ./·*_]*(?:per[ _]?)?(?P<centi>c?)"
+    # The "a" is what a UTF-8 "²" drags along when it is saved again as Windows-1252.
+    r"(?:m(?:eters?|etres?|a)?(?:\^|\*\*|\W)?[({]?-?[2?\ufffd][)}]?(?!\d|/[a-z])"
+    r"|(?:q|sq\.? ?|square[ _]?)m(?:eters?|etres?)?\b)"
+)
+"""Finds a unit within text that is in lower case and has no superscripts."""
+
+_PUNCTUATION = re.compile(r"[\s*^.·(){}]")
+_ALIASES = ((r"^ws(?![hq])", "j"), (r"^j(oules?)?/?m-?2(s-1|/s)$", "wm-2"))
 
 
 @dataclass(frozen=True)
@@ -19,40 +32,37 @@ class Unit:
         return self.size / interval if self.accumulated else self.size
 
 
-_UNITS = (
-    Unit("W m-2", 1.0),
-    Unit("kW m-2", 1e3),
-    Unit("J m-2", 1.0, accumulated=True),
-    Unit("kJ m-2", 1e3, accumulated=True),
-    Unit("MJ m-2", 1e6, accumulated=True),
-    Unit("J cm-2", 1e4, accumulated=True),
-    Unit("Wh m-2", 3600.0, accumulated=True),
-    Unit("kWh m-2", 3.6e6, accumulated=True),
-)
-_SPELLINGS = (
-    (r"[\s*^.·(){}]", ""),
-    ("²", "2"),
-    ("[⁻−]", "-"),
-    ("watts?", "w"),
-    ("joules?|^ws", "j"),
-    ("met(er|re)s?", "m"),
-    ("/(c?m)2", r"\1-2"),
-    ("^jm-2s-1$", "wm-2"),
-)
+WATTS = Unit("W m-2", 1.0)
 
 
 @lru_cache(maxsize=64)
+def find_unit(text: str) -> Unit | None:
+    """The unit that all of `text` spells, if any."""
+    text = unicodedata.normalize("NFKD", text).replace("−", "-").lower().strip()
+    bare = _PUNCTUATION.sub("", text)
+    for pattern, replacement in _ALIASES:
+        bare = re.sub(pattern, replacement, bare)
+    match = SPELLING.fullmatch(text) or SPELLING.fullmatch(bare)
+    if not match:
+        return None
+    kind = "J" if match["kind"][0] == "j" else "Wh" if "h" in match["kind"] else "W"
+    # Letter case cannot be trusted, but nobody logs millijoules or megawatts per square metre.
+    prefix = "M" if match["prefix"] == "m" and kind != "W" else match["prefix"]
+    size = {"": 1.0, "k": 1e3, "M": 1e6, "m": 1e-3}[prefix] * (3600 if kind == "Wh" else 1)
+    name = f"{prefix}{kind} {match['centi']}m-2"
+    return Unit(name, size * (1e4 if match["centi"] else 1), accumulated=kind != "W")
+
+
 def parse_unit(text: str) -> Unit:
-    for unit in _UNITS:
-        if _essence(unit.name) == _essence(text):
-            return unit
+    if unit := find_unit(text):
+        return unit
     problem = f"Unknown units {text!r}" if text else "No units are stated"
-    known = ", ".join(unit.name for unit in _UNITS)
-    raise BeamcubeError(f"{problem}. Set units (--units) to one of: {known}.")
+    raise BeamcubeError(
+        f"{problem}. Set units (--units) to W m-2 or kW m-2; or, for sums over each interval, to "
+        "Wh m-2, kWh m-2, J m-2, kJ m-2, MJ m-2 or J cm-2."
+    )
 
 
-def _essence(text: str) -> str:
-    text = text.lower()
-    for pattern, replacement in _SPELLINGS:
-        text = re.sub(pattern, replacement, text)
-    return text
+def is_watts(text: object) -> bool:
+    """Whether this is a spelling of W m-2."""
+    return find_unit(str(text)) == WATTS

@@ -1,16 +1,16 @@
 """What all file formats have in common: named arrays with attributes, and packed values."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
+from beamcube.sources.units import is_watts
+
 # What netCDF leaves in cells that were never written, when a variable names no fill value.
 _DEFAULT_FILL = {"i1": -127, "u1": 255, "i2": -32767, "u2": 65535, "i4": -2147483647}
 _HUGE = 1e30  # Below netCDF's default fill for floats, and above any quantity read here.
-_WATTS = re.compile(r"w(att)?s?\W*m", re.IGNORECASE)
 _FULL_SUN = 1000  # W m-2.
 
 
@@ -137,7 +137,7 @@ def _valid_range(
     high = _HUGE if limits[1] is None else float(limits[1])
     # CF wants limits packed like the values. They are not if they are fractional numbers, or if
     # packed they would cut off ordinary sunshine, as when xarray has packed the values later.
-    sunshine = high * scale + offset < _FULL_SUN <= high and _WATTS.match(text(attrs, "units"))
+    sunshine = high * scale + offset < _FULL_SUN <= high and is_watts(text(attrs, "units"))
     low, high = (
         (limit - offset) / scale if packed and (sunshine or isinstance(given, float)) else limit
         for limit, given in zip((low, high), limits, strict=True)

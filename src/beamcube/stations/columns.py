@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from beamcube.errors import BeamcubeError, doubt
+from beamcube.sources.units import SPELLING, parse_unit
 from beamcube.stations.recording import Options
 from beamcube.stations.tables import plain, words
 
@@ -32,12 +33,6 @@ _OTHER = re.compile(
 _WRONG_PLANE = {"ghi": "norm", "dni": "hor", "dhi": "norm"}
 _PLANE = re.compile(r"gti[_ ](\d+(?:\.\d+)?)[_ ](\d+(?:\.\d+)?)(?: *[\[(].*)?")
 
-_UNIT = re.compile(
-    r"(?<![a-z])(?P<prefix>[km]?)(?P<kind>w(?:att)?s?[ .·*-]?hr?|w(?:atts?)?|j(?:oules?)?)"
-    r"[ ./·*_]*(?:per[ _])?(?P<centi>c?)"
-    # The "a" is what a UTF-8 "²" drags along when it is saved again as Windows-1252.
-    r"(?:m(?:eters?|etres?|a)?(?:\^|\*\*|\W)?[({]?-?[2?\ufffd][)}]?(?!\d|/[a-z])|(?:q|sq\.? ?)m\b)"
-)
 _OTHER_UNIT = re.compile(
     r"(?<![a-z])(?:[km]?wh|[km][wj]|joules?|ly|langleys?|btu|[mμu]v|k?lux)(?![a-z])"
     r"|(?<![a-z])(?:j|cal)[/)\]]|/ft|2/[a-z]"
@@ -53,7 +48,7 @@ def measured(names: Iterable[object]) -> list[str]:
 def unit_of(source: str, name: str, note: str) -> str | None:
     """The unit in a column's header and unit rows. One that is not understood is refused."""
     text = plain(note)
-    if match := _UNIT.search(text):
+    if match := SPELLING.search(text):
         return match[0]
     if meaning(name) and _OTHER_UNIT.search(text):
         raise BeamcubeError(
@@ -67,7 +62,7 @@ def unit_of_title(source: str, title: str) -> str | None:
     """The unit that a title gives for the table, as opposed to that of a figure which it quotes."""
     units = {}
     for line in map(plain, title.replace("\t", ";").splitlines()):
-        for match in _UNIT.finditer(line):
+        for match in SPELLING.finditer(line):
             before, after = line[: match.start()], line[match.end() :]
             figure = re.match(r'[)\]" ]*[:=,;] *(?!(?:19|20)\d\d\b)[\d.]+ *(?:[,;]|$)', after)
             if not (figure or re.search(r"(?:\d ?|v[/(]+)$", before)):
@@ -81,21 +76,13 @@ def unit_of_title(source: str, title: str) -> str | None:
 
 def to_watts(unit: str) -> tuple[float, bool]:
     """The factor to W m-2, and whether to divide by the interval's seconds as well."""
-    match = _UNIT.fullmatch(plain(unit))
-    if not match:
-        raise BeamcubeError(
-            f"Unknown units {unit!r}. Use W/m2, kW/m2, or per interval Wh/m2, kWh/m2, J/m2, "
-            "kJ/m2, MJ/m2 or J/cm2."
-        )
-    joules, hours = match["kind"].startswith("j"), "h" in match["kind"]
-    # Letter case cannot be trusted, but nobody logs millijoules or megawatts per square metre.
-    prefix = {"": 1, "k": 1e3, "m": 1e6 if joules or hours else 1e-3}[match["prefix"]]
-    return prefix * (3600 if hours else 1) * (1e4 if match["centi"] else 1), joules or hours
+    found = parse_unit(plain(unit))
+    return found.size, found.accumulated
 
 
 def meaning(header: str) -> tuple[str, bool] | None:
     """Our name for a column, and whether the header says just that and no more."""
-    text = _UNIT.sub(" ", plain(header)).strip(" _#")
+    text = SPELLING.sub(" ", plain(header)).strip(" _#")
     if plane := _PLANE.fullmatch(text):
         return f"gti_{float(plane[1]):g}_{float(plane[2]):g}", True
     if re.search(r"[\[(][%°][\])]", text):  # "Dir (°)" is the wind's.
@@ -115,7 +102,7 @@ def meaning(header: str) -> tuple[str, bool] | None:
 
 def locate(source: str, headers: Sequence[str], header: str) -> int:
     """The position of the column that the user named."""
-    for form in (str, plain, lambda text: words(_UNIT.sub(" ", plain(text)))):
+    for form in (str, plain, lambda text: words(SPELLING.sub(" ", plain(text)))):
         found = [i for i, name in enumerate(headers) if form(name) == form(header)]
         if len(found) > 1:
             raise BeamcubeError(f"{source} has {len(found)} columns named {header!r}. Rename one.")
