@@ -15,8 +15,6 @@ from slot_files import LAT, LON, TIMES, assert_same, load, name_of, write_grid
 
 import beamcube as bc
 from beamcube.demo import slots as demo
-from beamcube.physics.compiler import over_cells
-from beamcube.store.layout import packed
 
 
 def assert_packed_from(cube, expected):
@@ -110,21 +108,6 @@ def test_grids_and_clear_skies_from_files(archive, tmp_path, cube):
     )
     assert list(load(cube)) == ["dni", "gti", "gti_ground"]
     assert_packed_from(cube, sky.assign(poa))
-
-
-def test_a_value_beyond_int16_saturates_and_never_wraps():
-    values = np.array([0.04, 1000, 3276.7, 9000, np.nan], "float32")
-    assert over_cells(packed, values).tolist() == [0, 10000, 32767, 32767, -32768]
-
-
-def test_a_newer_format_is_refused(archive, cube):
-    bc.run(archive / name_of(TIMES[48]), cube)
-    root = json.loads((cube / "zarr.json").read_text())
-    root["attributes"]["beamcube_format"] = 99
-    (cube / "zarr.json").write_text(json.dumps(root))
-    for use in bc.open_cube, bc.status, lambda path: bc.run(archive, path):
-        with pytest.raises(bc.BeamcubeError, match="Upgrade"):
-            use(cube)
 
 
 @pytest.mark.parametrize(

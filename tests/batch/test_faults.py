@@ -22,7 +22,7 @@ from slot_files import (
 )
 
 import beamcube as bc
-from beamcube.batch.store import Store
+from beamcube.store.cube import Store
 
 SETTINGS = {"model": "brl", "planes": "30/equator"}
 KILLS = int(os.environ.get("BEAMCUBE_KILLS", 3))
@@ -79,7 +79,7 @@ def test_a_kill_between_two_shards_leaves_the_day_to_be_redone(
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Store, "publish", publish_dni_only)
+        patch.setattr(Store, "_publish", publish_dni_only)
         bc.run(archive, cube, workers=1, **SETTINGS)
     assert bc.status(cube)["done"] == 0
     assert_recovers(archive, cube, expected)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import cache
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -17,10 +17,11 @@ from beamcube.sources.archive import Archive, open_archive
 from beamcube.sources.beam import open_beam, open_beside
 from beamcube.sources.listing import absolute
 from beamcube.sources.options import Reading
+from beamcube.store.cube import Store
 from beamcube.store.layout import Layout
+from beamcube.store.ledger import Signatures
 
-Signatures = dict[str, dict[int, str]]
-"""For each layer (ghi, and maybe a clear sky or a beam), what each slot was read from."""
+State = Literal["done", "missing", "stale"]
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,18 @@ class Inputs:
                 with suppress(BeamcubeError):
                     return all(archive.during(stamps[0], stamps[-1]).images(stamps))
         return False
+
+
+def state_of(store: Store, unit: int, inputs: Inputs | None) -> State:
+    """A file that is new, changed or mended makes a unit stale. One that is gone does not."""
+    record = store.ledger.finished(unit)
+    if record is None:
+        return "missing"
+    stale = record.length < len(store.layout.slots(unit))
+    if inputs and not stale:
+        present = inputs.signatures(store.layout, range(*record.window))
+        stale = not record.covers(present) or any(map(inputs.can_read, record.unreadable))
+    return "stale" if stale else "done"
 
 
 def _signature(path: str) -> str:

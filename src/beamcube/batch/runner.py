@@ -13,14 +13,16 @@ from pathlib import Path
 from typing import Any
 
 from beamcube.batch.config import load_job
+from beamcube.batch.inputs import state_of
 from beamcube.batch.job import Job
+from beamcube.batch.output import grid_names, prepare
 from beamcube.batch.plan import Plan
 from beamcube.batch.resources import parse_bytes
-from beamcube.batch.store import Store, grid_names, prepare
 from beamcube.batch.unit import Unit
 from beamcube.batch.workers import Workers, workers_for
 from beamcube.errors import BeamcubeError, doubt
 from beamcube.physics.separation.choice import name_of
+from beamcube.store.cube import Store
 
 _log = logging.getLogger(__name__)
 _KEPT = "Finished days are kept, and the next run does the rest."
@@ -55,7 +57,7 @@ def execute(paths: list[str], job: Job) -> Path:
         store = prepare(path.absolute(), plan, job.overwrite)
     layout = store.layout
     mine = layout.units[part - 1 :: parts]
-    due = [unit for unit in mine if store.ledger.state(unit, layout, plan.inputs) != "done"]
+    due = [unit for unit in mine if state_of(store, unit, plan.inputs) != "done"]
     if due:
         rows, columns = layout.shape
         source = f"{plan.inputs.ghi.product.title}, {rows} x {columns} pixels"

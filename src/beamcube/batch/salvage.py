@@ -7,13 +7,15 @@ from typing import Self
 
 import numpy as np
 
-from beamcube.batch.inputs import Inputs, Signatures
-from beamcube.batch.shards import Key, Overlay, array_of, keys_of
+from beamcube.batch.inputs import Inputs
 from beamcube.batch.staging import Stack
-from beamcube.batch.store import Store
+from beamcube.batch.tiles import Overlay
 from beamcube.physics.engine import Recipe
 from beamcube.physics.rules import Flag
-from beamcube.store.layout import NO_VALUE, PRECISION, Tile
+from beamcube.store.cube import Store
+from beamcube.store.layout import NO_VALUE, PRECISION, Key, Tile
+from beamcube.store.ledger import Signatures
+from beamcube.store.shards import keys_of
 
 _ABSURD = -9999.0  # Makes the rules reject again what they rejected before.
 
@@ -78,9 +80,9 @@ class Salvage:
         slots = sorted(self.lost["ghi"])
         if not slots or "ghi" not in self.recipe.variables:
             return {}
-        stored = self._stored(("ghi", ()), slots, tile).astype(np.float32)
+        stored = self.store.values(Key("ghi"), slots, tile).astype(np.float32)
         if "flag" in self.recipe.variables:
-            stored[self._stored(("flag", ()), slots, tile) & Flag.REJECTED > 0] = _ABSURD
+            stored[self.store.values(Key("flag"), slots, tile) & Flag.REJECTED > 0] = _ABSURD
         values = stack.values.astype(np.result_type(stack.values, np.int16))
         rows = [slot - self.window.start for slot in slots]
         values[rows], stack.packing[rows] = stored, (PRECISION, 0, NO_VALUE)
@@ -96,20 +98,10 @@ class Salvage:
         slots = sorted(self._irrecoverable.intersection(own))
         rows = [slot - own.start for slot in slots]
         return {
-            key: (rows, self._stored(key, slots, tile)) for key in keys_of(self.recipe) if slots
+            key: (rows, self.store.values(key, slots, tile))
+            for key in keys_of(self.recipe)
+            if slots
         }
-
-    def _stored(self, key: Key, slots: list[int], tile: Tile) -> np.ndarray:
-        layout = self.store.layout
-        planes = [range(plane, plane + 1) for plane in key[1]]
-        sides = zip(tile.index, layout.tile_shape, strict=True)
-        spans = [
-            *planes,
-            range(slots[0], slots[-1] + 1),
-            *(range(i * n, (i + 1) * n) for i, n in sides),
-        ]
-        stored = array_of(key, self.recipe, layout).read(self.store.path, spans)
-        return stored.reshape(-1, *layout.tile_shape)[np.subtract(slots, slots[0])]
 
 
 def _used(store: Store, layer: str, window: range) -> dict[int, str]:

@@ -22,10 +22,10 @@ class Stack(NamedTuple):
     packing: np.ndarray
     """Scale, offset and missing value. A slot without an image has a scale of NaN."""
 
-    def decoded(self, top: int, left: int, height: int, width: int) -> np.ndarray:
+    def decoded(self, rows: slice, columns: slice) -> np.ndarray:
         """A piece in W m-2, as (slot, pixel)."""
-        cells = np.empty((len(self.values), height, width), np.float32)
-        _decode(self.values, self.packing, top, left, cells)
+        cells = np.empty(self.values[:, rows, columns].shape, np.float32)
+        _decode(self.values, self.packing, rows.start, columns.start, cells)
         return cells.reshape(len(cells), -1)
 
 

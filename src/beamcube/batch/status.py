@@ -6,10 +6,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from beamcube.batch.inputs import Inputs, Request
-from beamcube.batch.store import Store
+from beamcube.batch.inputs import Inputs, Request, state_of
 from beamcube.errors import BeamcubeError, BeamcubeWarning
 from beamcube.sources.listing import NoInput
+from beamcube.store.cube import Store
 
 
 def status(cube: str | PathLike[str]) -> dict[str, Any]:
@@ -22,21 +22,21 @@ def status(cube: str | PathLike[str]) -> dict[str, Any]:
     `version` of beamcube that computed it.
     """
     store = Store.open(Path(cube).expanduser())
-    layout = store.layout
     try:
         inputs, notes = _latest_inputs(store)
         sound = True
     except BeamcubeError as error:
         inputs, notes, sound = None, [f"A run would fail. {error}"], False
     if inputs:  # Slots that have arrived since count too.
-        layout = replace(layout, length=max(layout.length, layout.slot_at(inputs.last) + 1))
+        store = store.at_least(store.layout.slot_at(inputs.last) + 1)
+    layout = store.layout
     early = bool(inputs and layout.slot_at(inputs.first) < 0)
     notes += ["The input now begins before the cube: a run computes it all again."] * early
     days = []
     for unit in layout.units:
         slots, record = layout.slots(unit), store.ledger.record(unit)
         start, end = map(str, layout.stamps([slots[0], slots[-1]]))
-        state = store.ledger.state(unit, layout, inputs)
+        state = state_of(store, unit, inputs)
         day = {"start": start, "end": end, "state": "stale" if early and state == "done" else state}
         absent = len(set(slots) - set(record.inputs["ghi"])) if record else None
         unreadable, version = (record.unreadable, record.version) if record else ([], None)

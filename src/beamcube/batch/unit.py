@@ -1,6 +1,5 @@
 """One work unit: a day of the cube, read, computed, and put in place all at once."""
 
-import shutil
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
@@ -12,19 +11,20 @@ import numpy as np
 
 from beamcube._version import __version__
 from beamcube.batch.footprint import Footprint, reach
-from beamcube.batch.inputs import Inputs, Signatures
-from beamcube.batch.ledger import Record
+from beamcube.batch.inputs import Inputs, state_of
 from beamcube.batch.plausibility import doubts_about, peak_of
 from beamcube.batch.resources import Share
 from beamcube.batch.salvage import Salvage
-from beamcube.batch.shards import array_of, compute_shards
 from beamcube.batch.staging import Stage
-from beamcube.batch.store import Store
+from beamcube.batch.tiles import compute_tile
 from beamcube.physics.engine import Recipe
 from beamcube.physics.sun import Slots
 from beamcube.sources.ancillary import with_climatology
 from beamcube.sources.archive import Archive, UnreadableFile
+from beamcube.store.cube import Store
 from beamcube.store.layout import Tile
+from beamcube.store.ledger import Record, Signatures
+from beamcube.store.shards import Shards
 
 
 @dataclass(frozen=True)
@@ -40,20 +40,13 @@ class Unit:
 
     def run(self) -> list[str]:
         """Bring the unit up to date, and return what the user should be warned of."""
-        ledger = self.store.ledger
-        with ledger.lock(self.index):
+        with self.store.ledger.lock(self.index):
             # Another job may have done this unit while we waited, or lengthened the cube.
-            if ledger.state(self.index, self.store.layout, self.inputs) == "done":
+            if state_of(self.store, self.index, self.inputs) == "done":
                 return []
-            length = max(self.store.layout.length, Store.open(self.store.path).layout.length)
-            store = replace(self.store, layout=replace(self.store.layout, length=length))
-            drafts = ledger.folder / "drafts" / str(self.index)
-            shutil.rmtree(drafts, ignore_errors=True)
-            drafts.mkdir(parents=True)
-            try:
+            store = self.store.at_least(Store.open(self.store.path).layout.length)
+            with store.drafts(self.index) as drafts:
                 return replace(self, store=store)._compute(drafts)
-            finally:
-                shutil.rmtree(drafts, ignore_errors=True)
 
     def _compute(self, drafts: Path) -> list[str]:
         store, layout, ledger = self.store, self.store.layout, self.store.ledger
@@ -74,12 +67,8 @@ class Unit:
                 lambda tile: self._draft(tile, window, slots, stages, salvage, drafts), layout.tiles
             )
         length, span = len(layout.slots(self.index)), (window.start, window.stop)
-        record = Record(__version__, length, span, salvage.inputs, sorted(skipped), shards=None)
-        with ledger.lock():
-            store.check_unchanged()
-            ledger.enter(self.index, record)
-            store.publish(drafts)
-            ledger.enter(self.index, replace(record, shards=ledger.count_shards(self.index)))
+        record = Record(__version__, length, span, salvage.inputs, sorted(skipped))
+        store.commit(self.index, drafts, record)
         sun = footprint.cos_zenith(slots)[[slot - window.start for slot in peaks]]
         skips = [f"Skipped {path}: {error.reason}." for path, error in skipped.items()]
         return [*skips, *salvage.doubts, *doubts_about(peaks.values(), sun)]
@@ -141,14 +130,9 @@ class Unit:
         stacks = {name: stage.stack(window, tile) for name, stage in stages.items()}
         stacks |= salvage.restore(stacks["ghi"], tile)
         keep = slice(own.start - window.start, own.stop - window.start)
-        overlay = salvage.overlay(tile)
-        for key, pieces in compute_shards(
-            self.recipe, layout, slots, keep, pixels, stacks, overlay
-        ):
-            path = drafts / array_of(key, self.recipe, layout).key(*key[1], self.index, *tile.index)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with path.open("wb") as file:
-                file.writelines(pieces)
+        shards = Shards(layout, self.recipe, self.index, tile)
+        compute_tile(shards, self.recipe, slots, keep, pixels, stacks, salvage.overlay(tile))
+        shards.write(drafts)
 
     def _pixels(self, tile: Tile) -> dict[str, np.ndarray]:
         pixels = {name: self.store.pixels(name, tile) for name in self.grids}

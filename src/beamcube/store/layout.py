@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,13 @@ NO_VALUE = -32768
 # A chunk of six hours by 64 × 64 pixels costs a map and a point's series about alike.
 _CHUNK_SIDE, _CHUNKS_PER_DAY, _CHUNKS_PER_TILE_SIDE = 64, 4, 4
 _SMALLEST_CHUNK = 16384
+
+
+class Key(NamedTuple):
+    """A computed variable, and the index of its plane if it has planes."""
+
+    name: str
+    plane: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -102,6 +110,14 @@ class Layout:
             (*one_plane, *self.chunk),
             (*one_plane, self.slots_per_unit, *self.tile_shape),
         )
+
+    def array_of(self, key: Key) -> Array:
+        """As much of a variable's array as is needed to read and write the shards of one plane."""
+        return self.variable(key.name, ("", ""), tuple(index + 1 for index in key.plane))
+
+    def grid(self, name: str, dims: tuple[str, ...] = ("", "")) -> Array:
+        """The array of a value per pixel."""
+        return Array(name, dims, self.shape, np.dtype("<f4"), np.nan, self.tile_shape)
 
 
 def _even_parts(size: int, most: int) -> int:

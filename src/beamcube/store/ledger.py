@@ -3,16 +3,15 @@
 import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from filelock import FileLock
 
-from beamcube.batch.inputs import Inputs, Signatures
 from beamcube.outputs import write_whole
 from beamcube.physics.engine import HORIZONTAL, TILTED
-from beamcube.store.layout import Layout
 
-State = Literal["done", "missing", "stale"]
+Signatures = dict[str, dict[int, str]]
+"""For each layer (ghi, and maybe a clear sky or a beam), what each slot was read from."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class Record:
     """The range of slots that bore on it."""
     inputs: Signatures
     unreadable: list[str]
-    shards: int | None
+    shards: int | None = None
     """How many files it has, or None while they are being put in place."""
 
     def covers(self, present: Signatures) -> bool:
@@ -74,13 +73,7 @@ class Ledger:
         patterns = (f"{name}/c/{'*/' * (name in TILTED)}{unit}/*/*" for name in HORIZONTAL + TILTED)
         return sum(1 for pattern in patterns for _ in self.cube.glob(pattern))
 
-    def state(self, unit: int, layout: Layout, inputs: Inputs | None) -> State:
-        """A file that is new, changed or mended makes a unit stale. One that is gone does not."""
+    def finished(self, unit: int) -> Record | None:
+        """The record of a unit, if all its shards are in place."""
         record = self.record(unit)
-        if record is None or record.shards != self.count_shards(unit):
-            return "missing"
-        stale = record.length < len(layout.slots(unit))
-        if inputs and not stale:
-            present = inputs.signatures(layout, range(*record.window))
-            stale = not record.covers(present) or any(map(inputs.can_read, record.unreadable))
-        return "stale" if stale else "done"
+        return record if record and record.shards == self.count_shards(unit) else None

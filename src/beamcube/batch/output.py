@@ -1,0 +1,120 @@
+"""The output of a job: whether the cube that is there may grow, or must start afresh."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from beamcube.batch.footprint import Footprint
+from beamcube.batch.plan import Plan
+from beamcube.errors import BeamcubeError
+from beamcube.sources import climatology
+from beamcube.store import creation
+from beamcube.store.creation import AFRESH
+from beamcube.store.cube import Store
+from beamcube.store.layout import Layout
+
+
+def prepare(path: Path, plan: Plan, overwrite: bool) -> Store:
+    """The cube at `path`, made or grown to hold the plan. Any number of jobs may ask at once."""
+    inputs = plan.inputs
+    if any(
+        Path(archive.header.path).resolve().is_relative_to(path.resolve())
+        for archive in inputs.layers.values()
+    ):
+        raise BeamcubeError(f"The input lies in the output, {path}. Choose another output.")
+    ledger = creation.claim(path, overwrite)
+    start, interval = int(inputs.first.astype(int)), inputs.ghi.timing.interval
+    layout = Layout(start, interval, 0, inputs.ghi.grid.shape)
+    layout = replace(layout, length=layout.slot_at(inputs.last) + 1)
+    store = Store(path, layout, json.loads(json.dumps(plan.settings)))
+    with ledger.lock():
+        old = None if overwrite else Store.find(path)
+        if old:
+            _check_settings(old, store)
+            store = replace(store, layout=_joined(old, layout))
+        if old and old.digest != store.digest:
+            _check_nothing_is_lost(old, plan)
+        if not old or old.digest != store.digest:
+            creation.empty(path)
+            _write_grids(store, plan)
+        if not old or old.layout != store.layout:
+            creation.describe(store, _contents(plan))
+        ledger.write("request", asdict(plan.request.absolute()))
+    return store
+
+
+def _check_settings(old: Store, new: Store) -> None:
+    there, here = _flattened(old.settings), _flattened(new.settings)
+    keys = [key for key in there | here if there.get(key) != here.get(key)]
+    differences = [
+        f"{key} is {there.get(key, 'none')} there, and {here.get(key, 'none')} here"
+        for key in keys
+        if "planes" not in keys or " of plane " not in key
+    ]
+    if "grid" in keys:
+        differences.append("so the bbox or the source differs")
+    if (new.layout.start - old.layout.start) % old.layout.interval:
+        differences.append("the time stamps fall between those of the cube")
+    if differences:
+        listed = "; ".join(differences)
+        raise BeamcubeError(f"{old.path} was made with other settings: {listed}. {AFRESH}")
+
+
+def _flattened(settings: Mapping[str, Any]) -> dict[str, Any]:
+    flat = {**settings, "variables": ", ".join(settings["variables"])}
+    if planes := settings.get("planes"):
+        flat["planes"] = ", ".join(plane["name"] for plane in planes)
+        flat |= {f"{key} of plane {p['name']}": value for p in planes for key, value in p.items()}
+    return flat
+
+
+def _joined(old: Store, new: Layout) -> Layout:
+    start = min(old.layout.start, new.start)
+    end = max(each.start + each.length * each.interval for each in (old.layout, new))
+    return replace(new, start=start, length=(end - start) // new.interval)
+
+
+def _check_nothing_is_lost(old: Store, plan: Plan) -> None:
+    """An earlier first slot moves every shard's edges, so all must be computed again."""
+    for unit in old.layout.units:
+        record, slots = old.ledger.record(unit), old.layout.slots(unit)
+        present = plan.inputs.signatures(old.layout, slots)
+        used = record.inputs if record else {}
+        gone = any(present[n].get(s) != used[n][s] for n in used for s in used[n] if s in slots)
+        if gone or (not record and old.ledger.count_shards(unit)):
+            first = old.layout.stamps([0])[0]
+            raise BeamcubeError(
+                f"{old.path} begins at {first}, and the input at {plan.inputs.first}. A cube grows "
+                "backwards only if all its source files are there, unchanged. Bring them back, "
+                f"leave the earlier slots out with --start {first}, or choose another output."
+            )
+
+
+def grid_names(plan: Plan) -> list[str]:
+    """The values per pixel that are stored, so that no unit has to work them out again."""
+    located = [] if "lat" in plan.inputs.ghi.grid.axes else ["lat", "lon"]
+    altitude = ["altitude"] if plan.recipe.needs_altitude else []
+    return list(dict.fromkeys([*located, "scan_delay", *altitude, *plan.grids]))
+
+
+def _write_grids(store: Store, plan: Plan) -> None:
+    archive, names, footprint = plan.inputs.ghi, grid_names(plan), Footprint()
+    for tile in store.layout.tiles:
+        values = {name: grid[tile.rows, tile.columns] for name, grid in plan.grids.items()}
+        values["lat"], values["lon"] = place = archive.grid.locate(tile.rows, tile.columns)
+        values["scan_delay"] = archive.scan_delay(tile.rows, tile.columns)
+        footprint.add(*place, values["scan_delay"])
+        if "altitude" in names:
+            values["altitude"] = climatology.altitude(*place, values.get("altitude"))
+        creation.write_pixels(store, tile, {name: values[name] for name in names})
+    store.ledger.write("footprint", sorted(footprint.cells))
+
+
+def _contents(plan: Plan) -> creation.Contents:
+    archive = plan.inputs.ghi
+    history = f"Computed by beamcube from {archive.variable} of {archive.product.title}"
+    return creation.Contents(
+        plan.recipe, archive.grid, archive.timing, grid_names(plan), plan.origin, history
+    )

@@ -1,0 +1,86 @@
+"""What the store writes by hand, held against zarr-python."""
+
+import json
+
+import numpy as np
+import pytest
+import zarr
+from hypothesis import given
+from hypothesis import strategies as st
+from slot_files import TIMES, write_slot
+
+import beamcube as bc
+from beamcube.physics.compiler import over_cells
+from beamcube.physics.engine import Recipe
+from beamcube.physics.planes import parse_planes
+from beamcube.physics.timing import Timing
+from beamcube.sources.grid import LatLonGrid
+from beamcube.store import creation
+from beamcube.store.cube import Store
+from beamcube.store.layout import Key, Layout, packed
+from beamcube.store.ledger import Record
+from beamcube.store.shards import Shards
+
+RECIPE = Recipe(("gti",), planes=parse_planes(["30/180", "dual-axis"]))
+SECOND_PLANE = Key("gti", (1,))
+
+
+def made(path, layout):
+    store = Store(path, layout, {"variables": ["gti"]})
+    grid = LatLonGrid(*(np.arange(side) / 10 for side in layout.shape))
+    creation.claim(path, overwrite=False)
+    creation.describe(store, creation.Contents(RECIPE, grid, Timing(layout.interval), [], {}, ""))
+    return store
+
+
+def write(store, unit, values):
+    """One unit of the second plane, from packed values that cover all its tiles."""
+    with store.drafts(unit) as drafts:
+        for tile in store.layout.tiles:
+            shards = Shards(store.layout, RECIPE, unit, tile)
+            for column in shards.columns():
+                day = values[:, tile.rows.start :, tile.columns.start :][:, *column]
+                shards.put(SECOND_PLANE, column, day)
+            shards.write(drafts)
+        store.commit(unit, drafts, Record("", len(store.layout.slots(unit)), (0, 0), {}, []))
+
+
+@given(st.integers(1, 300), st.integers(1, 70), st.sampled_from([3600, 7000]), st.integers(1, 30))
+def test_zarr_reads_what_was_written(tmp_path_factory, rows, columns, interval, length):
+    layout = Layout(0, interval, length, (rows, columns))
+    store, unit = made(tmp_path_factory.mktemp("cube"), layout), layout.units[-1]
+    shape = layout.slots_per_unit, 2 * layout.tile_shape[0], layout.tile_shape[1]
+    values = np.random.default_rng(0).integers(0, 9999, shape, np.int16)
+    write(store, unit, values)
+    slots, tile = layout.slots(unit), layout.tiles[-1]
+    expected = np.full((2, length, rows, columns), -32768)
+    expected[1, slots] = values[: len(slots), :rows, :columns]
+    np.testing.assert_array_equal(zarr.open_array(store.path / "gti")[:], expected)
+    own = store.values(SECOND_PLANE, list(slots), tile)[:, : tile.shape[0], : tile.shape[1]]
+    np.testing.assert_array_equal(own, expected[1, slots][:, tile.rows, tile.columns])
+    assert store.ledger.finished(unit).shards == len(layout.tiles)
+
+
+def test_a_shard_that_is_cut_short_is_named(tmp_path):
+    store = made(tmp_path, Layout(0, 3600, 24, (2, 2)))
+    write(store, 0, np.ones((24, 2, 2), np.int16))
+    shard = tmp_path / "gti/c/1/0/0/0"
+    shard.write_bytes(shard.read_bytes()[:-1])
+    with pytest.raises(bc.BeamcubeError, match="0 is damaged"):
+        store.values(SECOND_PLANE, [0], store.layout.tiles[0])
+
+
+def test_a_value_beyond_int16_saturates_and_never_wraps():
+    values = np.array([0.04, 1000, 3276.7, 9000, np.nan], "float32")
+    assert over_cells(packed, values).tolist() == [0, 10000, 32767, 32767, -32768]
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    slot = write_slot(tmp_path, TIMES[48])
+    cube = bc.run(slot, tmp_path / "cube.zarr")
+    root = json.loads((cube / "zarr.json").read_text())
+    root["attributes"]["beamcube_format"] = 99
+    (cube / "zarr.json").write_text(json.dumps(root))
+    for use in bc.open_cube, bc.status, lambda path: bc.run(slot, path):
+        with pytest.raises(bc.BeamcubeError, match="Upgrade"):
+            use(cube)
