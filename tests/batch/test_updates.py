@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+import zarr
 from slot_files import LON, TIMES, assert_same, load, name_of, shard_times, write_slot
 
 import beamcube as bc
@@ -187,3 +188,34 @@ def test_a_file_on_another_grid_is_named_and_never_joined(slots, cube):
     moved = write_slot(slots, TIMES[130], lon=LON + 39)
     with pytest.raises(bc.BeamcubeError, match=moved.name):
         bc.run(slots, cube, model="erbs", skip_unreadable=True)
+
+
+@pytest.mark.parametrize("stamp", ["1970-01-01", "2042-06-20 12:00"])
+def test_a_stray_stamp_never_stretches_a_cube(tmp_path, cube, stamp):
+    first = write_slot(tmp_path, TIMES[48])
+    before = load(bc.run(tmp_path / "*.nc", cube, model="erbs"))
+    first.unlink()
+    stray = write_slot(tmp_path, stamp)
+    with pytest.raises(bc.BeamcubeError, match=f"{stray.name} holds {stamp}.* over a year"):
+        bc.run(tmp_path / "*.nc", cube, model="erbs", start="2000" if stamp > "2" else None)
+    xr.testing.assert_identical(load(cube), before)
+    report = bc.status(cube)
+    assert len(report["days"]) == 1 and "over a year" in report["notes"][0]
+
+
+def test_a_distant_slot_that_was_asked_for_is_added(tmp_path, cube):
+    bc.run(write_slot(tmp_path, TIMES[48]), cube, model="erbs")
+    later = write_slot(tmp_path, "2025-07-01 12:00")
+    bc.run(later, cube, model="erbs", end="2025-07-01", part="377/377")
+    assert bc.open_cube(cube)["dni"][-1].max() > 100
+
+
+def test_a_cube_has_the_coordinates_of_its_source_and_keeps_added_attributes(tmp_path, cube):
+    lat, lon = np.float32([46.85, 46.9]), np.float32([-20.1, -20.05])
+    for time in TIMES[48:50]:
+        source = xr.load_dataset(write_slot(tmp_path, time, lat=lat, lon=lon))
+        stored = load(bc.run(tmp_path / "*.nc", cube, model="erbs"))
+        assert (stored["dni"] - source["DSSF_TOT"]).shape == (1, 2, 2)
+        assert stored["lat"].dtype == np.float32
+        zarr.open_group(cube).attrs["creator"] = "someone"
+    assert stored.attrs["creator"] == "someone"

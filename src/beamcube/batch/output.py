@@ -6,14 +6,20 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from beamcube.batch.footprint import Footprint
+from beamcube.batch.inputs import Inputs
 from beamcube.batch.plan import Plan
 from beamcube.errors import BeamcubeError
 from beamcube.sources import climatology
+from beamcube.sources.stamps import format_time
 from beamcube.store import creation
 from beamcube.store.creation import AFRESH
 from beamcube.store.cube import Store
 from beamcube.store.layout import Layout
+
+_FAR, _BRIEF = np.timedelta64(366, "D"), np.timedelta64(2, "D")
 
 
 def prepare(path: Path, plan: Plan, overwrite: bool) -> Store:
@@ -33,16 +39,40 @@ def prepare(path: Path, plan: Plan, overwrite: bool) -> Store:
         old = None if overwrite else Store.find(path)
         if old:
             _check_settings(old, store)
+            check_no_stray(old, plan.inputs)
             store = replace(store, layout=_joined(old, layout))
         if old and old.digest != store.digest:
             _check_nothing_is_lost(old, plan)
         if not old or old.digest != store.digest:
             creation.empty(path)
             _write_grids(store, plan)
-        if not old or old.layout != store.layout:
             creation.describe(store, _contents(plan))
+        elif old.layout != store.layout:
+            creation.lengthen(store)
         ledger.write("request", asdict(plan.request.absolute()))
     return store
+
+
+def check_no_stray(cube: Store, inputs: Inputs) -> None:
+    """A few slots that lie over a year beyond a cube have a wrong date, unless they were asked for.
+
+    Once the cube has been stretched to hold them, it cannot be shortened again.
+    """
+    slots, reading = inputs.ghi.slots, inputs.ghi.header.reading
+    first, last = cube.layout.stamps([0, cube.layout.length - 1])
+    sides = ("start", slots[slots.stamps < first], first), ("end", slots[slots.stamps > last], last)
+    for key, beyond, edge in sides:
+        distances = np.sort(abs(beyond.stamps - edge))
+        leaps = np.flatnonzero(np.diff(distances, prepend=np.timedelta64(0, "s")) > _FAR)
+        if leaps.size and distances[-1] - distances[leaps[-1]] < _BRIEF:
+            row = 0 if key == "start" else -1
+            stamp = beyond.stamps[row]
+            if not any(abs(np.datetime64(time, "s") - stamp) < _FAR for time in reading.period()):
+                raise BeamcubeError(
+                    f"{beyond.paths[row]} holds {format_time(stamp)}, which is over a year from "
+                    f"{cube.path} ({format_time(first)} to {format_time(last)}). Correct its "
+                    f"date, or leave it out. If the date is right, set {key} (--{key}) to it."
+                )
 
 
 def _check_settings(old: Store, new: Store) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from beamcube.batch.inputs import Inputs, Request, state_of
+from beamcube.batch.output import check_no_stray
 from beamcube.errors import BeamcubeError, BeamcubeWarning
 from beamcube.sources.listing import NoInput
 from beamcube.store.cube import Store
@@ -24,6 +25,8 @@ def status(cube: str | PathLike[str]) -> dict[str, Any]:
     store = Store.open(Path(cube).expanduser())
     try:
         inputs, notes = _latest_inputs(store)
+        if inputs:
+            check_no_stray(store, inputs)
         sound = True
     except BeamcubeError as error:
         inputs, notes, sound = None, [f"A run would fail. {error}"], False

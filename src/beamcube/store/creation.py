@@ -1,4 +1,4 @@
-"""Making a cube: its folder, coordinates and metadata. The caller holds the ledger's lock."""
+"""Making and lengthening a cube: coordinates and metadata. The caller holds its lock."""
 
 import json
 import re
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from beamcube._version import __version__
 from beamcube.errors import BeamcubeError
 from beamcube.outputs import write_whole
 from beamcube.physics.engine import Recipe
@@ -105,6 +106,27 @@ def describe(store: Store, contents: Contents) -> None:
     for array in arrays:
         _write_document(store.path / array.name, array.document())
     _write_document(store.path, group_document(attrs, arrays))
+
+
+def lengthen(store: Store) -> None:
+    """Extend the time axis. All else stays as it is, whichever version of beamcube wrote it."""
+    _write_times(store)
+    root = _read_document(store.path)
+    members = (root.get("consolidated_metadata") or {}).get("metadata", {})
+    for name in "time", *store.settings["variables"]:
+        array = members[name] = _read_document(store.path / name)
+        array["shape"][array["dimension_names"].index("time")] = store.layout.length
+        _write_document(store.path / name, array)
+    root["attributes"]["beamcube_version"] = __version__
+    root["attributes"]["beamcube_layout"] = json.dumps(asdict(store.layout))
+    _write_document(store.path, root)
+
+
+def _read_document(folder: Path) -> dict[str, Any]:
+    try:
+        return json.loads((folder / "zarr.json").read_bytes())
+    except (FileNotFoundError, ValueError):
+        raise BeamcubeError(f"{folder / 'zarr.json'} is missing or damaged. {AFRESH}") from None
 
 
 def _write_document(folder: Path, document: Mapping[str, Any]) -> None:
