@@ -66,6 +66,8 @@ def feed(many, tmp_path):
         ("NETCDF4", {"zlib": True, "fletcher32": True}),
         ("NETCDF4", {"zlib": True, "chunksizes": (1, 1, 90)}),
         ("NETCDF4", {"compression": "zstd", "chunksizes": (1, 50, 50)}),
+        ("NETCDF4", {"compression": "bzip2"}),
+        ("NETCDF4", {"compression": "blosc_lz4"}),
         ("NETCDF3_CLASSIC", {}),
         ("NETCDF3_64BIT", {}),
         ("zarr2", {"chunks": (2, 30, 40)}),
@@ -215,10 +217,10 @@ def test_every_file_of_a_long_archive_is_checked_when_read(feed, tmp_path, chang
         pixels(opened)
 
 
-@pytest.mark.parametrize("format", ["NETCDF4", "NETCDF3_CLASSIC"])
+@pytest.mark.parametrize("format", ["NETCDF4", "NETCDF3_CLASSIC", "NETCDF3_64BIT_DATA"])
 @pytest.mark.parametrize("kept", [0, 3, 60, 1000, -1])
 def test_a_truncated_file_is_refused(tmp_path, format, kept):
-    path = saved(scene(), tmp_path / "ghi.nc", format=format)
+    path = saved(scene(), tmp_path / "ghi.nc", format=format, engine="netcdf4")
     path.write_bytes(path.read_bytes()[:kept])
     with pytest.raises(UnreadableFile, match=r"ghi\.nc.*skip_unreadable") as refusal:
         archive(path)

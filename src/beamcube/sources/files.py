@@ -16,7 +16,7 @@ from h5py import is_hdf5
 from beamcube.errors import BeamcubeError
 from beamcube.sources.hdf5 import open_hdf5
 from beamcube.sources.netcdf3 import open_netcdf3
-from beamcube.sources.variables import File
+from beamcube.sources.variables import File, View
 
 ZARR_MARKERS = ("zarr.json", ".zgroup")
 
@@ -64,7 +64,7 @@ def _open(path: str) -> AbstractContextManager[File]:
     except IsADirectoryError:
         return nullcontext(_open_zarr(path))
     if magic in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
-        return open_netcdf3(path, content)
+        return nullcontext(open_netcdf3(path, content))
     if magic == _HDF5 or (content is None and is_hdf5(path)):  # It may start with a user block.
         return open_hdf5(path, content)
     if kind := _FOREIGN.get(magic):
@@ -89,25 +89,22 @@ def _open_zarr(path: str) -> File:
         if (folder / "zarr.json").is_file() or (folder / ".zarray").is_file()
     )
     members = {name: group[name] for name in names}
-    arrays = {name: _ZarrArray(a) for name, a in members.items() if isinstance(a, zarr.Array)}
+    arrays = {name: _zarr_array(a) for name, a in members.items() if isinstance(a, zarr.Array)}
     return File(path, dict(group.attrs), arrays)
 
 
-class _ZarrArray:
-    def __init__(self, array: Any) -> None:
-        self._array = array
-        self.shape, self.dtype, self.chunks = array.shape, array.dtype, array.chunks
-        self.attrs = dict(array.attrs)
-        if array.metadata.zarr_format == 2:
-            names = self.attrs.get("_ARRAY_DIMENSIONS")
-            if array.fill_value is not None:
-                self.attrs.setdefault("_FillValue", array.fill_value)
-        else:
-            names = array.metadata.dimension_names
-        self.dims = tuple(names or (f"axis {n}" for n in range(-array.ndim, 0)))
-        fill = self.attrs.get("_FillValue")
-        if isinstance(fill, str) and self.dtype.kind == "f":  # As xarray writes it into JSON.
-            (self.attrs["_FillValue"],) = struct.unpack("<d", base64.b64decode(fill))
-
-    def __getitem__(self, index: tuple[slice, ...]) -> np.ndarray:
-        return np.asarray(self._array[index])
+def _zarr_array(array: Any) -> View:
+    attrs = dict(array.attrs)
+    if array.metadata.zarr_format == 2:
+        names = attrs.get("_ARRAY_DIMENSIONS")
+        if array.fill_value is not None:
+            attrs.setdefault("_FillValue", array.fill_value)
+    else:
+        names = array.metadata.dimension_names
+    dims = tuple(names or (f"axis {n}" for n in range(-array.ndim, 0)))
+    fill = attrs.get("_FillValue")
+    if isinstance(fill, str) and array.dtype.kind == "f":  # As xarray writes it into JSON.
+        (attrs["_FillValue"],) = struct.unpack("<d", base64.b64decode(fill))
+    return View(
+        dims, array.shape, array.dtype, attrs, lambda at: np.asarray(array[at]), array.chunks
+    )

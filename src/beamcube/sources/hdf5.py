@@ -1,7 +1,11 @@
 """HDF5 and netCDF-4 files, through the low level of h5py.
 
 An archive has a file for every slot, so what counts is the cost of opening one. Nothing is read
-until it is asked for. HDF5 serves one thread at a time, so chunks are inflated outside it.
+until it is asked for. HDF5 serves one thread at a time, so deflated chunks are inflated outside it.
+All other chunks are left to the library.
+
+On the main job of benchmarks/bench.py, letting HDF5 inflate costs 12 % more CPU time, and the high
+level of h5py 17 % more.
 """
 
 import itertools
@@ -23,7 +27,7 @@ from beamcube.sources.variables import File, Variable, plain
 T = TypeVar("T")
 
 _SMALL_CHUNK = 4096  # Bytes. Below this the library's loop beats ours.
-_ZSTANDARD = 32015  # A filter that netCDF offers, and that h5py lacks.
+_DEFLATED = [h5z.FILTER_DEFLATE], [h5z.FILTER_SHUFFLE, h5z.FILTER_DEFLATE]
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 _TYPES: dict[bytes, tuple[np.dtype, Any]] = {}
 
@@ -157,6 +161,8 @@ class _Dataset:
 
     def __getitem__(self, index: tuple[slice, ...]) -> np.ndarray:
         spans = [range(size)[part] for size, part in zip(self.shape, index, strict=True)]
+        if self.chunks and max(self._filters, default=0) >= h5z.FILTER_RESERVED:
+            import hdf5plugin  # noqa: F401 (it registers bzip2, Blosc, Zstandard, LZ4 and more)
         if self._inflates_here() and all(spans):
             return self._read_chunks(spans)
         return self._read(spans)
@@ -164,9 +170,8 @@ class _Dataset:
     def _inflates_here(self) -> bool:
         if len(self.shape) < 2 or not self.chunks or self.dtype.kind not in "iuf":
             return False
-        filters = [code for code in self._filters if code != h5z.FILTER_SHUFFLE]
         large = math.prod(self.chunks) * self.dtype.itemsize >= _SMALL_CHUNK
-        return filters == [_ZSTANDARD] or (filters == [h5z.FILTER_DEFLATE] and large)
+        return large and self._filters in _DEFLATED
 
     def _read(self, spans: list[range]) -> np.ndarray:
         values = np.empty([len(span) for span in spans], self.dtype)
@@ -197,7 +202,7 @@ class _Dataset:
                 skipped_filters, stored = self._id.read_direct_chunk(tuple(corner))
         except (OSError, RuntimeError):  # Never written, or broken: the library knows which.
             return self._read(spans)
-        if skipped_filters or h5z.FILTER_SHUFFLE in self._filters[1:]:
+        if skipped_filters:
             return self._read(spans)
         width, part = self.dtype.itemsize, _relative(spans, corner)
         raw = np.frombuffer(self._inflate(stored, math.prod(self.chunks) * width), np.uint8)
@@ -207,10 +212,6 @@ class _Dataset:
         return raw.view(self.dtype).reshape(self.chunks)[part]
 
     def _inflate(self, stored: bytes, size: int) -> Any:
-        if _ZSTANDARD in self._filters:
-            from numcodecs import Zstd
-
-            return Zstd().decode(stored, bytearray(size))
         try:
             return deflate.zlib_decompress(stored, size)
         except deflate.DeflateError as error:

@@ -1,6 +1,6 @@
 """What all file formats have in common: named arrays with attributes, and packed values."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -28,6 +28,21 @@ class Variable(Protocol):
     @property
     def attrs(self) -> Mapping[Any, Any]: ...
     def __getitem__(self, index: tuple[slice, ...]) -> Any: ...
+
+
+@dataclass(frozen=True)
+class View:
+    """A variable whose values come from a function."""
+
+    dims: tuple[Any, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    attrs: Mapping[Any, Any]
+    read: Callable[[tuple[slice, ...]], np.ndarray]
+    chunks: Any = None
+
+    def __getitem__(self, index: tuple[slice, ...]) -> np.ndarray:
+        return self.read(index)
 
 
 @dataclass(frozen=True)
