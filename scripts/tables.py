@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
-from data import QUARTER_HOURLY, SATELLITE, arguments, listing
+from data import QUARTER_HOURLY, SURFRAD, arguments, listing
 
 import beamcube as bc
 from beamcube.fitting.holdout import FITTED
@@ -53,7 +53,7 @@ def published(every: list[Series], models: list = PUBLISHED) -> list[dict]:
 
 def shipped(data: Path) -> None:
     for name, ids, ghi in (
-        ("learned_satellite", SATELLITE, "sat_ghi"),
+        ("learned_satellite", SURFRAD, "sat_ghi"),
         ("learned_ground", QUARTER_HOURLY, "ghi"),
     ):
         every = series_of(data, ids, ghi)
@@ -66,7 +66,7 @@ def shipped(data: Path) -> None:
 @cache
 def strangers(data: Path) -> list[tuple[Series, Fitted]]:
     """Each satellite station, with the network trained on the other four."""
-    every, learner = series_of(data, SATELLITE, "sat_ghi"), METHODS["learned_satellite"].learner
+    every, learner = series_of(data, SURFRAD, "sat_ghi"), METHODS["learned_satellite"].learner
     random = np.random.default_rng(0)
     samples = Samples.joined([learner.samples(series, random) for series in every])
     return [

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from data import GROUND, SATELLITE, arguments, listing
+from data import GROUND, SURFRAD, arguments, listing
 
 import beamcube as bc
 
 WEIGHTS = Path(__file__).parents[1] / "src" / "beamcube" / "physics" / "separation"
-INPUTS = {"learned_satellite": (SATELLITE, "sat_ghi"), "learned_ground": (GROUND, "ghi")}
+INPUTS = {"learned_satellite": (SURFRAD, "sat_ghi"), "learned_ground": (GROUND, "ghi")}
 
 if __name__ == "__main__":
     options = arguments(__doc__, *INPUTS)
