@@ -1,17 +1,24 @@
-"""Rebuild the weights of the two learned models, in place. Every random draw is seeded."""
+"""Rebuild the weights of the learned models, in place. Every random draw is seeded."""
 
 from pathlib import Path
 
+import multisat
 from data import GROUND, SURFRAD, arguments, listing
 
 import beamcube as bc
 
 WEIGHTS = Path(__file__).parents[1] / "src" / "beamcube" / "physics" / "separation"
-INPUTS = {"learned_satellite": (SURFRAD, "sat_ghi"), "learned_ground": (GROUND, "ghi")}
+TRAINERS = {
+    "learned_multisat": multisat.trained,
+    "learned_satellite": lambda data: bc.fit(
+        listing(data, SURFRAD), "learned_satellite", ghi="sat_ghi"
+    ),
+    "learned_ground": lambda data: bc.fit(listing(data, GROUND), "learned_ground"),
+}
 
 if __name__ == "__main__":
-    options = arguments(__doc__, *INPUTS)
+    options = arguments(__doc__, *TRAINERS)
     for name in options.only:
-        ids, ghi = INPUTS[name]
-        output = WEIGHTS / f"{name}.json"
-        print(bc.fit(listing(options.data, ids), name, ghi=ghi, output=output, overwrite=True))
+        model = TRAINERS[name](options.data)
+        model.save(WEIGHTS / f"{name}.json", overwrite=True)
+        print(model)

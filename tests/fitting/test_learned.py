@@ -16,7 +16,9 @@ from beamcube.physics.separation import SEPARATION
 from beamcube.stations.lists import read_stations
 from beamcube.stations.quality import check
 
-shipped = pytest.mark.parametrize("model", ["learned_satellite", "learned_ground"])
+shipped = pytest.mark.parametrize(
+    "model", ["learned_multisat", "learned_satellite", "learned_ground"]
+)
 
 
 def test_the_network_is_its_matrix_products():

@@ -20,7 +20,7 @@ def fit(
     ----------
     model
         A separation model with coefficients, such as erbs or brl; cluster_kernel,
-        learned_satellite or learned_ground; or the daily model ramirez.
+        learned_multisat, learned_satellite or learned_ground; or the daily model ramirez.
     stations
         A station list.
     ghi

@@ -42,7 +42,7 @@ def fit(
         A station list. Measurements that fail quality control are left out.
     model
         A published separation model with coefficients, such as "erbs" or "brl"; "cluster_kernel",
-        "learned_satellite" or "learned_ground"; or the daily model "ramirez".
+        "learned_multisat", "learned_satellite" or "learned_ground"; or the daily model "ramirez".
     ghi
         The column that the model is given, such as satellite GHI at the station.
     output

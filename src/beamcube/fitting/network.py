@@ -1,6 +1,6 @@
 """Trains the learned models' network, on stations seen at several steps and through gaps."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -24,6 +24,7 @@ class Network:
     """The spread of a random daily gain on the input, so that no calibration is relied upon."""
     decay: float
     steps: int = 6000
+    form: str = "network"
 
     def samples(self, series: Series, random: np.random.Generator) -> Samples:
         parts = []
@@ -32,14 +33,22 @@ class Network:
             for present, portion in _gaps(view, random):
                 gain = random.normal(1, self.gain_error, days[-1] + 1)[days]
                 ghi = np.where(present, view.ghi * gain, np.nan)
-                parts.append(view.samples(REGRESSORS["network"].inputs, share * portion, ghi))
+                parts.append(view.samples(REGRESSORS[self.form].inputs, share * portion, ghi))
         return Samples.joined(parts)
 
     def train(self, samples: Samples, ksi_share: float, random: np.random.Generator) -> Fitted:
+        return self.train_on_pools([samples], ksi_share, random)
+
+    def train_on_pools(
+        self, pools: Sequence[Samples], ksi_share: float, random: np.random.Generator
+    ) -> Fitted:
+        """Each pool, such as one satellite product, must get its own distribution of DNI right."""
+        samples = Samples.joined(pools)
+        pool = np.repeat(np.arange(len(pools), dtype=np.float32), list(map(len, pools)))
         mean, spread = samples.predictors.mean(axis=0), samples.predictors.std(axis=0)
         scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-3)
         table = np.column_stack(
-            [(samples.predictors - mean) * scale, samples.ceiling, samples.measured]
+            [(samples.predictors - mean) * scale, samples.ceiling, samples.measured, pool]
         )
         sizes = len(mean), *self.hidden, 1
         layers = [
@@ -53,7 +62,7 @@ class Network:
                 optimiser.step(gradient)
         layers[0][1:] *= scale[:, None]  # From here on the network takes unscaled predictors.
         layers[0][0] -= mean @ layers[0][1:]
-        return assemble("network", self.hidden, np.concatenate([w.T.ravel() for w in layers]))
+        return assemble(self.form, self.hidden, np.concatenate([w.T.ravel() for w in layers]))
 
 
 def _at_several_steps(series: Series) -> Iterator[tuple[Series, float]]:
@@ -85,15 +94,16 @@ def _batches(weights: np.ndarray, count: int, random: np.random.Generator) -> np
 
 
 def _gradients(layers: Layers, batch: np.ndarray, ksi_share: float) -> Layers:
-    signals, slopes = [batch[:, :-2]], []
+    ceiling, measured, pool = batch[:, -3:].T
+    signals, slopes = [batch[:, :-3]], []
     for layer in layers[:-1]:
         sums = signals[-1] @ layer[1:] + layer[0]
         shrink = 1 / (1 + abs(sums))
         signals.append(sums * shrink)
         slopes.append(shrink * shrink)
     beam = 0.5 + 0.5 * np.tanh(0.5 * (signals[-1] @ layers[-1][1:, 0] + layers[-1][0]))
-    dni = beam * batch[:, -2]
-    back = (cost(dni, batch[:, -1], ksi_share)[1] * dni * (1 - beam))[:, None]
+    dni = beam * ceiling
+    back = (cost(dni, measured, ksi_share, pool)[1] * dni * (1 - beam))[:, None]
     gradients, ones = [], np.ones(len(batch), np.float32)
     for layer in reversed(layers):
         gradients.append(np.vstack([ones @ back, signals.pop().T @ back]))

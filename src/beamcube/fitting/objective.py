@@ -15,16 +15,23 @@ from beamcube.fitting.series import Samples
 KSI_SHARES = {"balanced": 0.5, "least_squares": 0.0}
 
 _ROUNDING = 5.0  # W m-2 within which the corner of |x| is rounded off, for the optimiser's sake.
+_APART = 10_000  # W m-2, more than any DNI: pools that are moved so far apart sort separately.
 _DAMPING = 1.0  # The penalty on a coefficient of 1, as a squared error.
 _ROWS_PER_STATION = 10_000
 
 
-def cost(modelled: np.ndarray, measured: np.ndarray, ksi_share: float) -> tuple[float, np.ndarray]:
-    """The objective, and its gradient with respect to each modelled value."""
+def cost(
+    modelled: np.ndarray, measured: np.ndarray, ksi_share: float, pool: np.ndarray | int = 0
+) -> tuple[float, np.ndarray]:
+    """The objective, and its gradient with respect to each modelled value.
+
+    KSI is taken within each `pool` of rows, so that errors in one cannot offset those in another.
+    """
     error = modelled - measured
     value = max(float(np.sqrt(np.mean(error**2))), 1e-9)
     gradient = error / value
     if ksi_share:  # KSI is the mean distance between the two samples once both are sorted.
+        modelled, measured = modelled + _APART * pool, measured + _APART * pool
         order = np.argsort(modelled)
         gaps = modelled[order] - np.sort(measured)
         sizes = np.sqrt(gaps**2 + _ROUNDING**2)

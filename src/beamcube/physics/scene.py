@@ -267,6 +267,10 @@ class Scene:
         return self._clarity_and_airmass[1]
 
     @predictor
+    def cos_noon_zenith(self) -> np.ndarray:
+        return surroundings.noon_sun(self.slots.direction[:, 2], *self.frames[:2])
+
+    @predictor
     def spacing(self) -> np.ndarray:
         return self.spread(surroundings.coarseness(self.slots.timing.interval))
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from beamcube.physics.atmosphere import zenith_independent
 from beamcube.physics.compiler import compiled, formula, single
-from beamcube.physics.elementary import at_least, at_most, clip, log
+from beamcube.physics.elementary import at_least, at_most, clip, cofunction, log
 
 REACH = 3 * 3600
 """How many seconds a predictor can look to either side."""
@@ -55,6 +55,16 @@ def clarity(kt: float, cos_zenith: float, relative_pressure: float) -> tuple[flo
     return at_most(zenith_independent(kt, airmass), 1.3), log(airmass)
 
 
+def noon_sun(pole: np.ndarray, sin_latitude: np.ndarray, cos_latitude: np.ndarray) -> np.ndarray:
+    """The cosine of the zenith at noon, from the sine of each slot's declination.
+
+    It stands for warmth, and so for water vapour, which dims a clear sky without scattering.
+    """
+    cosines = np.empty((len(pole), len(sin_latitude)), np.float32)
+    _at_noon(np.ascontiguousarray(pole), sin_latitude, cos_latitude, cosines)
+    return cosines
+
+
 def coarseness(seconds: int) -> np.ndarray:
     """A duration as the models know it: from 0 for 15 minutes or less to 1 for an hour or more."""
     return np.log2(np.clip(seconds / 900, 1, 4)) / 2
@@ -82,6 +92,16 @@ def _rows(slots: int, interval: int) -> np.ndarray:
     longest = REACH // interval - lags[0]  # Each row brings in its own adjacent ones.
     rows = np.arange(slots)[:, None, None] + np.minimum(lags, longest)[:, None] * [-1, 1]
     return np.where((rows >= 0) & (rows < slots) & (longest > 0), rows, slots)
+
+
+@compiled
+def _at_noon(
+    pole: np.ndarray, sin_latitude: np.ndarray, cos_latitude: np.ndarray, cosines: np.ndarray
+) -> None:
+    for t in range(len(pole)):
+        along, across = pole[t], cofunction(pole[t])
+        for p in range(len(sin_latitude)):
+            cosines[t, p] = sin_latitude[p] * along + cos_latitude[p] * across
 
 
 @compiled

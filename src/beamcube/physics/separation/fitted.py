@@ -23,9 +23,11 @@ class Regressor(NamedTuple):
 
 
 _SKY_STATE = "clarity", "cos_zenith", "log_airmass", *Surroundings._fields
+_TIMED_STATE = *_SKY_STATE, "spacing", "averaging"
 REGRESSORS = {
-    "network": Regressor(
-        regressors.network, regressors.network_size, (*_SKY_STATE, "spacing", "averaging")
+    "network": Regressor(regressors.network, regressors.network_size, _TIMED_STATE),
+    "seasonal_network": Regressor(
+        regressors.network, regressors.network_size, (*_TIMED_STATE, "cos_noon_zenith")
     ),
     "cluster_kernel": Regressor(regressors.kernels, regressors.kernels_size, _SKY_STATE),
 }

@@ -1,4 +1,4 @@
-"""The two networks that ship with the package. `scripts/train.py` rebuilds their weights."""
+"""The networks that ship with the package. `scripts/train.py` rebuilds their weights."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +13,11 @@ def _enter(name: str, summary: str, reference: str) -> None:
     SEPARATION.add(replace(model, name=name, summary=summary, reference=reference))
 
 
+_enter(
+    "learned_multisat",
+    "A small network on the hours around a cell, for GHI from any satellite. Meteosat and GOES.",
+    "Trained with beamcube on SARAH-3, LSA SAF, CAMS and NSRDB against ground stations",
+)
 _enter(
     "learned_satellite",
     "A small network on the hours around a cell, for satellite GHI. GOES, USA.",
