@@ -25,7 +25,7 @@ def sound():
     times = pd.date_range("2024-06-01", periods=10 * 144, freq="10min")
     middles = (times + pd.Timedelta("5min")).tz_localize("UTC")
     sky = pvlib.location.Location(40, -30, altitude=0).get_clearsky(middles, linke_turbidity=3)
-    sky = sky.set_axis(times).assign(sat_dni=5000.0)
+    sky = sky.set_axis(times).assign(sat_dni=1500.0)
     return Station("s", "Synthetic", 40.0, -30.0, 0.0, Timing(600, "start"), sky)
 
 
@@ -179,10 +179,10 @@ def test_cachoeira_paulista_has_bad_months_and_a_stopped_tracker(real):
     assert quality.flags["tracker"][sunny].mean() > 0.95
 
 
-@pytest.mark.parametrize("name", ["golden", "surfrad_bon", "wuerzburg", "nyalesund_tilted"])
+@pytest.mark.parametrize("name", ["golden", "surfrad_bon", "bauchi", "nyalesund_tilted"])
 def test_sound_stations_keep_their_daytime(real, name):
     quality = check(real[name])
-    assert quality.kept > 0.95
+    assert quality.kept > 0.99
     assert quality.warnings == []
 
 

@@ -15,8 +15,7 @@ from beamcube.scores.pairing import Pairs
 from beamcube.scores.plants import yield_error
 from beamcube.scores.sampling import Rules
 from beamcube.scores.statistics import score
-from beamcube.stations.clock import check_clock
-from beamcube.stations.quality import Quality, check
+from beamcube.stations.quality import Quality, check, check_whole
 from beamcube.stations.site import Site
 from beamcube.stations.station import Station
 
@@ -57,7 +56,7 @@ class Study:
             station = quality.cleaned
             self.doubts += quality.warnings
         else:
-            for finding in check_clock(station):
+            for finding in check_whole(station, station.sky()):
                 self.doubt(finding)
         if "dni" not in station.data and {"ghi", "dhi"} <= {*station.data}:
             self.remarks["DNI is derived from measured GHI and DHI"].append(station.id)

@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from beamcube.physics import sun
+from beamcube.stations.sky import listed
 from beamcube.stations.station import Station
 
 _SAMPLES_PER_MONTH = 1500
@@ -122,9 +123,8 @@ def _in_words(lag: float) -> str:
 
 
 def _in_some_months(months: list[str], lag: float) -> str:
-    listed = ", ".join(months[:12]) + (" and more" if len(months) > 12 else "")
     return (
-        f"its stamps run {_in_words(lag)} in {listed}, but not in other months. "
+        f"its stamps run {_in_words(lag)} in {listed(months)}, but not in other months. "
         "If the clock follows daylight saving, set `timezone` to a name such as 'Europe/Paris'."
     )
 

@@ -17,6 +17,7 @@ _SYNONYMS = {
     "direktnormalstrahlung",
     "dhi": "dhi dh gdh dif diff diffuse diffus difusa diffusehorizontal diffusehoriz "
     "diffusstrahlung ds10",
+    "bhi": "bhi directhorizontal beamhorizontal",  # The beam on the horizontal.
 }
 _MEANING = {word: name for name, synonyms in _SYNONYMS.items() for word in synonyms.split()}
 # Words that leave a name's meaning as it is; among them the common instruments.
@@ -30,7 +31,7 @@ _OTHER = re.compile(
     r"|uncert\w*|err\w*|tilt\w*|poa|plane|inclined|north|south|east|west|uv\w*|par|illum\w*|lux"
     r"|temp\w*|c|deg\w*|m?v|clear\w*|cs|extra\w*|toa|ratio|fraction|index|model\w*|wind"
 )
-_WRONG_PLANE = {"ghi": "norm", "dni": "hor", "dhi": "norm"}
+_WRONG_PLANE = {"ghi": "norm", "dni": "hor", "dhi": "norm", "bhi": "norm"}
 _PLANE = re.compile(r"gti[_ ](\d+(?:\.\d+)?)[_ ](\d+(?:\.\d+)?)(?: *[\[(].*)?")
 
 _OTHER_UNIT = re.compile(
@@ -115,9 +116,17 @@ def locate(source: str, headers: Sequence[str], header: str) -> int:
 
 
 def choose(
-    source: str, headers: Sequence[str], options: Options, preferred: Collection[str] = ()
+    source: str,
+    headers: Sequence[str],
+    options: Options,
+    preferred: Collection[str] = (),
+    names: Mapping[str, str] | None = None,
 ) -> dict[str, int]:
-    """Positions of the irradiance columns. `preferred` headers settle a tie, with a warning."""
+    """Positions of the irradiance columns.
+
+    `preferred` headers settle a tie, with a warning. `names` has a pattern for the header that a
+    format gives to each of ours; with it, no header is taken for its mere likeness.
+    """
     present = set(map(plain, headers))
     named = {n: n for n in options.keep if plain(n) in present} | dict(options.columns)
     chosen = {
@@ -127,9 +136,11 @@ def choose(
     }
     candidates: dict[str, dict[bool, list[int]]] = {}
     for i, header in enumerate(headers):
-        found = meaning(header)
+        found = _meaning_in(names, header) if names else meaning(header)
         if found and found[0] not in named and not (found[0] in COMPONENTS and i in _of(chosen)):
             candidates.setdefault(found[0], {}).setdefault(found[1], []).append(i)
+    if len({"ghi", "dhi"} & {*chosen, *candidates}) != 1 or "dni" in {*chosen, *candidates}:
+        candidates.pop("bhi", None)  # It serves only to complete the other two.
     for name, ranked in candidates.items():
         rivals = ranked[max(ranked)]
         first = next((i for i in rivals if plain(headers[i]) in preferred), rivals[0])
@@ -150,9 +161,16 @@ def choose(
     return {name: chosen[name] for name in COMPONENTS if name in chosen} | chosen
 
 
+def _meaning_in(names: Mapping[str, str], header: str) -> tuple[str, bool] | None:
+    text = re.sub(r" [\[(].*", "", plain(header))
+    own = next((name for name, pattern in names.items() if re.fullmatch(pattern, text)), None)
+    found = (own, True) if own else meaning(header)
+    return found if found and found[1] else None
+
+
 def _of(chosen: Mapping[str, int]) -> list[int]:
     """The positions that the user gave to components, and that so cannot be another."""
-    return [i for name, i in chosen.items() if name in COMPONENTS]
+    return [i for name, i in chosen.items() if name in (*COMPONENTS, "bhi")]
 
 
 def _listed(headers: Sequence[str]) -> str:

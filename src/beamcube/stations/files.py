@@ -20,7 +20,7 @@ from typing import IO, Any
 from xml.etree.ElementTree import ParseError
 from zipfile import BadZipFile, ZipFile
 
-from beamcube.errors import BeamcubeError, doubt, unknown
+from beamcube.errors import BeamcubeError, doubt, lacking, unknown
 from beamcube.stations.recording import Options
 
 MAX_BYTES = 8 * 10**9  # Unpacked. Thirty years of minutes at 100 bytes a row are 1.6 GB.
@@ -40,6 +40,7 @@ _MARKS = {  # UTF-32 first: its mark begins like that of UTF-16.
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_NETCDF = b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"
 _DAMAGE = (OSError, EOFError, BadZipFile, zlib.error, lzma.LZMAError, ParseError, RuntimeError)
 
 
@@ -65,11 +66,25 @@ class Text:
         return self.path.open(encoding=self.encoding, errors="beamcube.cp1252")
 
     @cached_property
+    def opening(self) -> str:
+        """The first characters, however long the lines are."""
+        with self.open() as stream:
+            return stream.read(4096).lstrip("\n")
+
+    @cached_property
     def head(self) -> list[str]:
         """The first lines, enough to tell the layout."""
         with self.open() as stream:
             lines = stream.read(_HEAD).split("\n")
             return [line + "\n" for line in (lines[:-1] if stream.read(1) else lines)[:1000]]
+
+
+@dataclass(frozen=True)
+class NetCDF:
+    """An unpacked netCDF file, and the name by which the user knows it."""
+
+    name: str
+    path: Path
 
 
 def find(pattern: str | os.PathLike[str], folder: Path = Path()) -> list[Path]:
@@ -89,17 +104,17 @@ def find(pattern: str | os.PathLike[str], folder: Path = Path()) -> list[Path]:
 
 
 @contextmanager
-def unpacked(path: Path, options: Options) -> Iterator[Text]:
-    """The file as text. Its content decides how it is unpacked, not its suffix."""
+def unpacked(path: Path, options: Options) -> Iterator[Text | NetCDF]:
+    """The file as text, unless it is netCDF. Its content decides, not its suffix."""
     with TemporaryDirectory(prefix="beamcube-") as scratch:
         try:
             text = _unpack(str(path), path, Path(scratch), options)
         except _DAMAGE as error:
-            raise BeamcubeError(f"Cannot read {path}: {error}. Get a sound copy.") from error
+            raise BeamcubeError(f"Cannot read {path}: {error}. Download it again.") from error
         yield text
 
 
-def _unpack(name: str, path: Path, scratch: Path, options: Options) -> Text:
+def _unpack(name: str, path: Path, scratch: Path, options: Options) -> Text | NetCDF:
     size = path.stat().st_size
     _check_size(name, size)
     with path.open("rb") as raw:
@@ -114,6 +129,12 @@ def _unpack(name: str, path: Path, scratch: Path, options: Options) -> Text:
             if "xl/workbook.xml" in archive.namelist():
                 return Text(name, _sheet(name, raw, scratch / "sheet", options.sheet), "utf-8")
             path = _inflate(name, archive.open(_member(name, archive)), scratch / "plain")
+    with path.open("rb") as raw:
+        start = raw.read(8)
+    if start.startswith(_NETCDF):
+        return NetCDF(name, path)
+    if start.startswith(b"PAR1"):
+        return Text(name, _parquet(name, path, scratch / "table"), "utf-8")
     return _decoded(name, path, options.encoding)
 
 
@@ -165,8 +186,22 @@ def _decoded(name: str, path: Path, encoding: str | None) -> Text:
             raise BeamcubeError(f"{name} is not in {encoding}. Set `encoding`.") from None
         head = ""
     if start.startswith(b"\xd0\xcf") or (head or start.decode("latin-1"))[:512].count("\0") > 16:
-        raise BeamcubeError(f"{name} is neither text nor an xlsx workbook. Save it as one of them.")
+        raise BeamcubeError(f"{name} is neither text nor xlsx, netCDF or Parquet. Save it as CSV.")
     return Text(name, path, encoding or "utf-8", guessed=not head)
+
+
+def _parquet(name: str, path: Path, target: Path) -> Path:
+    """Write a Parquet table as text, like a worksheet."""
+    try:
+        from pyarrow import ArrowException, parquet
+        from pyarrow.csv import write_csv
+    except ImportError:
+        raise lacking("pyarrow", "export") from None
+    try:
+        write_csv(parquet.read_table(path), target)
+    except ArrowException as error:
+        raise BeamcubeError(f"Cannot read {name}: {error}. Export it again, or as CSV.") from error
+    return target
 
 
 def _sheet(name: str, raw: IO[bytes], target: Path, wanted: str | None) -> Path:

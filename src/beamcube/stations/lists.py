@@ -14,8 +14,8 @@ import pandas as pd
 
 from beamcube.errors import BeamcubeError, doubt
 from beamcube.stations.columns import COMPONENTS
-from beamcube.stations.files import find, unpacked
-from beamcube.stations.reading import column_map, read_files
+from beamcube.stations.files import Text, find, unpacked
+from beamcube.stations.reading import Reader, column_map
 from beamcube.stations.recording import POSITION, Options, check_position
 from beamcube.stations.station import Station
 from beamcube.stations.tables import decimal_mark, numbers, plain, read_table, words
@@ -25,7 +25,8 @@ log = logging.getLogger(__name__)
 Listing: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Row = dict[str, Any]
 
-_OPTIONS = [field.name for field in fields(Options) if field.name != "keep"]
+_NOT_COLUMNS = "site", "known_as", "keep"
+_OPTIONS = [field.name for field in fields(Options) if field.name not in _NOT_COLUMNS]
 _SYNONYMS = {
     "id": "stationid siteid code",
     "name": "station site stationname sitename location",
@@ -68,7 +69,10 @@ def read_stations(
     folder = Path() if isinstance(stations, pd.DataFrame) else Path(stations).expanduser().parent
     rows = _rows(stations, "station", required=("file",))
     paths = [find(str(row["file"]).replace("\\", "/"), folder) for row in rows]
-    return [_station(row, files, tuple(keep)) for row, files in zip(rows, paths, strict=True)]
+    reader = Reader()
+    return [
+        _station(reader, row, files, tuple(keep)) for row, files in zip(rows, paths, strict=True)
+    ]
 
 
 def read_sites(sites: Listing | Mapping[Any, Any]) -> pd.DataFrame:
@@ -85,14 +89,15 @@ def read_sites(sites: Listing | Mapping[Any, Any]) -> pd.DataFrame:
     return table.astype(dict.fromkeys(POSITION, float))
 
 
-def _station(row: Row, paths: list[Path], keep: tuple[str, ...]) -> Station:
+def _station(reader: Reader, row: Row, paths: list[Path], keep: tuple[str, ...]) -> Station:
     log.info("Reading station %s", row["id"])
     given = {key: row[key] for key in _OPTIONS if key in row}
     given["columns"] = column_map(row.get("columns"))
     given["columns"] |= {key: row[key] for key in ("time", *COMPONENTS) if key in row}
     given |= {key: plain(row[key]) for key in ("label", "date_order") if key in row}
+    given["known_as"] = row["id"], row.get("name", row["id"])
     try:
-        data = read_files(str(row["file"]), paths, Options(**given, keep=keep))
+        data = reader.read(str(row["file"]), paths, Options(**given, keep=keep))
     except BeamcubeError as error:
         hint = " Options are columns of the station list." if re.search("`|=", str(error)) else ""
         raise BeamcubeError(f"Station {row['id']!r}: {error}{hint}") from error
@@ -167,6 +172,8 @@ def _read(path: str | os.PathLike[str]) -> pd.DataFrame:
     if others:
         raise BeamcubeError(f"{path} matches several files. Name one list.")
     with unpacked(first, Options()) as text:
+        if not isinstance(text, Text):
+            raise BeamcubeError(f"{path} is a netCDF file. {_A_LIST}")
         try:
             table = read_table(text, lambda name: _key(name) is not None)
         except BeamcubeError as error:

@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from beamcube.errors import BeamcubeError, doubt
-from beamcube.physics import sun
 from beamcube.stations.clock import check_clock
 from beamcube.stations.columns import COMPONENTS, measured
-from beamcube.stations.reading import usual_step
+from beamcube.stations.plausibility import check_sizes
+from beamcube.stations.sensors import FAULTS, check_diffuse
+from beamcube.stations.sky import Sky, Verdict, listed
 from beamcube.stations.station import Station
+from beamcube.stations.steps import usual_step
 
-_BLOCK = 1 << 18
-_STUCK_SECONDS = 3 * 3600
 _TRACKER_SECONDS = 3600
 
 
@@ -39,30 +39,12 @@ class Quality:
 
 
 @dataclass(frozen=True)
-class _Sky:
-    """A station's measurements, with the sun as a mean over each interval."""
-
-    data: pd.DataFrame
-    interval: int
-    mu: np.ndarray
-    """The cosine of the zenith, 0 at night."""
-    zenith: np.ndarray
-    dni_extra: np.ndarray
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        return self.data[name].to_numpy()
-
-
-_Verdict = tuple[np.ndarray, np.ndarray]  # Where a test applies, and where it would fail.
-
-
-@dataclass(frozen=True)
 class _Test:
     name: str
     description: str
     blames: tuple[str, ...]
     """The columns that lose their value on failure."""
-    run: Callable[[_Sky], _Verdict]
+    run: Callable[[Sky], Verdict]
 
 
 @dataclass(frozen=True)
@@ -74,7 +56,7 @@ class _Limits:
     power: float
     margin: float
 
-    def __call__(self, name: str, sky: _Sky) -> _Verdict:
+    def __call__(self, name: str, sky: Sky) -> Verdict:
         high = self.factor * sky.dni_extra * sky.mu**self.power + self.margin
         return np.isfinite(sky[name]), (sky[name] < self.low) | (sky[name] > high)
 
@@ -101,7 +83,7 @@ def quality_control(
     """Test what `read_station` returned: a boolean column per test, true where a row failed.
 
     The arguments default to `data.attrs`, and failing that `label` is "center". Naive times are
-    UTC. A clock or a position that does not fit the daylight gives a `BeamcubeWarning`.
+    UTC. A clock, position, unit or gain that does not fit the daylight gives a `BeamcubeWarning`.
     """
     if not (isinstance(data, pd.DataFrame) and measured(data)):
         raise BeamcubeError("Quality control needs a DataFrame with ghi, dni, dhi or gti_ columns.")
@@ -133,7 +115,7 @@ def check(station: Station) -> Quality:
             f"Station {station.id!r} has no measured ghi, dni, dhi or plane, only "
             f"{list(station.data)}. Name the measurements in `columns`."
         )
-    sky, index = _sky(station), station.data.index
+    sky, index = station.sky(), station.data.index
     day = sky.zenith < 90
     flags, counts = {}, {}
     rejected = {name: np.zeros(len(index), bool) for name in station.measured}
@@ -149,7 +131,7 @@ def check(station: Station) -> Quality:
     present = day & station.data[judged].notna().any(axis=1).to_numpy()
     sound = pd.Series(~pd.DataFrame(rejected, index)[judged].any(axis=1)[present])
     monthly = sound.groupby(sound.index.to_period("M").rename("month")).mean()
-    findings = check_clock(station) + _poor_months(station, monthly)
+    findings = check_whole(station, sky) + _poor_months(station, monthly)
     for finding in findings:
         doubt(finding)
     table = pd.DataFrame.from_dict(counts, "index", columns=["description", "tested", "failed"])
@@ -161,6 +143,13 @@ def check(station: Station) -> Quality:
         monthly,
         findings,
     )
+
+
+def check_whole(station: Station, sky: Sky) -> list[str]:
+    """What is wrong with the clock, the position, a unit or a gain. None of it fails a row."""
+    if findings := check_clock(station):
+        return findings  # The other checks rely on the sun.
+    return [f"Station {station.id!r}: {text}" for text in (*check_sizes(sky), *check_diffuse(sky))]
 
 
 def _tests(names: list[str]) -> Iterator[_Test]:
@@ -183,40 +172,23 @@ def _tests(names: list[str]) -> Iterator[_Test]:
         yield _Test("tracker", "Tracker stopped: a bright sky but no beam", present[1:], _tracker)
     for name in names:
         title = name.upper() if name in COMPONENTS else name
-        if name != "dni":  # No beam is nothing unusual; the tracker test covers a dead one.
-            description = f"{title} sensor dead: no signal in daylight"
-            yield _Test(f"{name}_dead", description, (name,), partial(_dead, name))
-        description = f"{title} sensor stuck: one value for hours"
-        yield _Test(f"{name}_stuck", description, (name,), partial(_stuck, name))
+        for fault, (wording, test) in FAULTS.items():
+            if (name, fault) != ("dni", "dead"):  # The tracker test tells that from clouds.
+                yield _Test(f"{name}_{fault}", f"{title} {wording}", (name,), partial(test, name))
 
 
-def _sky(station: Station) -> _Sky:
-    middles, span = station.middles, station.timing.averaged
-    count = max(1, round(span / 600))  # Points in each interval.
-    offsets = (((np.arange(count) + 0.5) / count - 0.5) * span).astype("timedelta64[s]")
-    mu, zenith, dni_extra = np.zeros((3, len(middles)), np.float32)
-    for start in range(0, len(middles), _BLOCK):
-        rows = slice(start, start + _BLOCK)
-        for offset in offsets:
-            seen = sun.position(middles[rows] + offset, station.latitude, station.longitude)
-            mu[rows] += np.maximum(seen.cos_zenith, 0) / count
-            zenith[rows] += seen.zenith / count
-            dni_extra[rows] = seen.dni_extra
-    return _Sky(station.data, station.timing.interval, mu, zenith, dni_extra)
-
-
-def _closure(sky: _Sky) -> _Verdict:
+def _closure(sky: Sky) -> Verdict:
     total = sky["dhi"] + sky["dni"] * sky.mu
     applies = (total > 50) & (sky.zenith < 93) & np.isfinite(sky["ghi"])
     return applies, abs(sky["ghi"] - total) > np.where(sky.zenith < 75, 0.08, 0.15) * total
 
 
-def _diffuse_ratio(sky: _Sky) -> _Verdict:
+def _diffuse_ratio(sky: Sky) -> Verdict:
     applies = (sky["ghi"] > 50) & (sky.zenith < 93) & np.isfinite(sky["dhi"])
     return applies, sky["dhi"] >= np.where(sky.zenith < 75, 1.05, 1.10) * sky["ghi"]
 
 
-def _extraterrestrial(sky: _Sky) -> _Verdict:
+def _extraterrestrial(sky: Sky) -> Verdict:
     """By the hour, since clouds lift single minutes past this limit; and not in twilight."""
     per_hour = max(1, round(3600 / sky.interval))
     first = sky.data.index[0]
@@ -230,7 +202,7 @@ def _extraterrestrial(sky: _Sky) -> _Verdict:
     return applies[hour] & present, (ghi > limit)[hour]
 
 
-def _tracker(sky: _Sky) -> _Verdict:
+def _tracker(sky: Sky) -> Verdict:
     """Spells without beam in which the sky was, for long enough, too bright to be overcast.
 
     A stopped tracker leaves the pyrheliometer in the dark and the diffuse sensor in the sun, so
@@ -251,23 +223,11 @@ def _tracker(sky: _Sky) -> _Verdict:
     return (sky.mu > 0) & np.isfinite(beam), stopped[spell] & (absent | ~high)
 
 
-def _dead(name: str, sky: _Sky) -> _Verdict:
-    return (sky.zenith < 80) & np.isfinite(sky[name]), sky[name] < 1
-
-
-def _stuck(name: str, sky: _Sky) -> _Verdict:
-    values = sky[name]
-    run = np.cumsum(np.diff(values, prepend=np.nan) != 0)
-    lasting = np.bincount(run, sky.mu > 0) >= max(4, _STUCK_SECONDS / sky.interval)
-    return np.isfinite(values), lasting[run] & (values > 10)  # Less may be a steady offset.
-
-
 def _poor_months(station: Station, monthly: pd.Series) -> list[str]:
     poor = [str(month) for month in monthly.index[monthly < 0.9]]
     if not poor:
         return []
     return [
         f"Station {station.id!r}: over 10 % of daytime fails quality control in "
-        f"{', '.join(poor[:12])}{' and more' if len(poor) > 12 else ''}. "
-        "What passes in such months deserves doubt too."
+        f"{listed(poor)}. What passes in such months deserves doubt too."
     ]

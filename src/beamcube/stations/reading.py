@@ -16,11 +16,16 @@ from beamcube.errors import BeamcubeError, doubt
 from beamcube.physics.timing import Timing
 from beamcube.sources.zones import zone
 from beamcube.stations.columns import measured, to_watts
-from beamcube.stations.files import MAX_ROWS, find, unpacked
-from beamcube.stations.networks import network_of, read_network
+from beamcube.stations.files import MAX_ROWS, NetCDF, find, unpacked
+from beamcube.stations.fixed_formats import format_of
+from beamcube.stations.netcdf import read_netcdf
+from beamcube.stations.plausibility import check_sizes, check_without_sun
 from beamcube.stations.recording import POSITION, Options, Recording, check_position
+from beamcube.stations.selection import Sites, by_site, select
+from beamcube.stations.sky import Sky
 from beamcube.stations.stamps import OpenDateOrderError
-from beamcube.stations.table_formats import read_series
+from beamcube.stations.steps import LONGEST_STEP, on_steps_of_utc, usual_step
+from beamcube.stations.table_reading import read_series
 
 Columns = Mapping[str, str | None] | Iterable[str] | str | None
 
@@ -28,7 +33,6 @@ _MISSING = [-99, -99.9, -99.99, -999, -999.9, -999.99, -6999, -7999, -9999, -999
 _MISSING += [-99999, -99999.9, -999999, 6999, 7999, 9999, 9999.9, 9999.99, 99999, 999999, np.inf]
 _LOWEST = -500  # W m-2. No offset of a sensor comes near it, so anything less is a code too.
 _LABEL_MATTERS = 120  # Seconds; half of a shorter step moves the sun by under a quarter degree.
-_LONGEST_STEP = 6 * 3600
 
 
 def read_station(
@@ -47,12 +51,13 @@ def read_station(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    site: str | None = None,
 ) -> pd.DataFrame:
     """Read a ground station's file, or all the files that match a glob.
 
-    BSRN, PANGAEA, SURFRAD, SOLRAD, MIDC, SRML, DWD, Campbell TOA5, CSV and xlsx are told apart by
-    their content, compressed or not. An option is needed only where the file does not tell, and
-    goes before what it tells.
+    The files of measuring networks and weather services, weather files such as EPW, what `extract`
+    writes, and tables in CSV, xlsx, Parquet or netCDF are told apart by their content, compressed
+    or not. An option is needed only where the file does not tell, and goes before what it tells.
 
     Parameters
     ----------
@@ -76,6 +81,8 @@ def read_station(
         "dmy", "mdy" or "ymd", for dates such as 01/02/2024.
     decimal, encoding, sheet
         The decimal mark, the text encoding, and the worksheet.
+    site
+        The id or name of one site, in a file of several. Its position chooses it too.
 
     Returns
     -------
@@ -85,7 +92,45 @@ def read_station(
     """
     given: dict[str, Any] = dict(locals(), columns=column_map(columns))
     del given["path"]
-    return read_files(str(path), find(path), Options(**given))
+    return _checked(str(path), Reader().read(str(path), find(path), Options(**given)))
+
+
+def read_every_site(path: str | os.PathLike[str], **options: Any) -> dict[str, pd.DataFrame]:
+    """What `read_station` gives for each site of a file, by its id. A nameless site's is ""."""
+    given = Options(**options)
+    sites = by_site(_read_all(find(path), given))
+    return {
+        id: _checked(f"{path} {id}".strip(), _series(str(path), parts, given))
+        for id, parts in sites.items()
+    }
+
+
+def _checked(source: str, data: pd.DataFrame) -> pd.DataFrame:
+    """Warn of a unit or a column that looks mistaken. A list leaves this to quality control."""
+    facts = data.attrs
+    if facts["latitude"] is None or facts["longitude"] is None:
+        findings = check_without_sun(data)
+    else:
+        timing = Timing(facts["interval"], facts["label"])
+        sky = Sky.over(data.tz_convert(None), timing, facts["latitude"], facts["longitude"])
+        findings = check_sizes(sky)
+    for finding in findings:
+        doubt(f"{source}: {finding}")
+    return data
+
+
+class Reader:
+    """Reads stations in turn. A file of many sites is parsed once for all of them."""
+
+    def __init__(self) -> None:
+        self._last: tuple[object, Sites] = None, {}
+
+    def read(self, source: str, paths: list[Path], options: Options) -> pd.DataFrame:
+        _check(options)
+        request = paths, replace(options, **dict.fromkeys(POSITION), known_as=())  # type: ignore[arg-type]
+        sites = self._last[1] if self._last[0] == request else by_site(_read_all(paths, options))
+        self._last = (request, sites) if len(sites) > 1 else (None, {})
+        return _series(source, select(source, sites, options), options)
 
 
 def column_map(columns: Columns) -> dict[str, str | None]:
@@ -108,16 +153,16 @@ def _own_name(name: str) -> str:
     return lower if lower == "time" or measured([lower]) else name
 
 
-def read_files(source: str, paths: list[Path], options: Options) -> pd.DataFrame:
-    _check(options)
-    recordings = _read_all(paths, options)
+def _series(source: str, recordings: list[Recording], options: Options) -> pd.DataFrame:
     facts = _facts(source, recordings, options)
-    parts = [_in_watts(str(p), r, options) for p, r in zip(paths, recordings, strict=True)]
-    del recordings
-    data = _unique(source, pd.concat(parts))
+    data = _unique(source, pd.concat([_in_watts(source, part, options) for part in recordings]))
     if not data.notna().any(axis=None):
         raise BeamcubeError(f"{source} has no values in {', '.join(data)}. Check `columns`.")
-    interval = options.interval or usual_step(source, data.index)
+    stated = {recording.facts.get("interval") for recording in recordings}
+    interval = options.interval or (len(stated) == 1 and stated.pop())
+    interval = interval or usual_step(source, data.index)
+    if any(recording.drifts for recording in recordings):
+        data = on_steps_of_utc(data, interval)
     if facts["label"] is None:
         facts["label"] = "center"  # Wrong by half a step at most.
         if interval > _LABEL_MATTERS:
@@ -140,16 +185,17 @@ def _check(options: Options) -> None:
         raise BeamcubeError(f"`missing` is one number, such as -1, not {options.missing!r}.")
     if options.decimal not in (None, ".", ","):
         raise BeamcubeError(f"`decimal` is '.' or ',', not {options.decimal!r}.")
-    if options.interval is not None and options.interval not in range(1, _LONGEST_STEP + 1):
-        raise BeamcubeError(
-            f"`interval` is 1 to {_LONGEST_STEP} seconds, not {options.interval!r}."
-        )
+    if options.interval is not None and options.interval not in range(1, LONGEST_STEP + 1):
+        raise BeamcubeError(f"`interval` is 1 to {LONGEST_STEP} seconds, not {options.interval!r}.")
 
 
-def _read_one(path: Path, options: Options) -> Recording:
-    with unpacked(path, options) as text:
-        network = network_of(text)
-        return read_network(network, text, options) if network else read_series(text, options)
+def _read_one(path: Path, options: Options) -> list[Recording]:
+    """A recording for each site in the file."""
+    with unpacked(path, options) as file:
+        if isinstance(file, NetCDF):
+            return read_netcdf(file, options)
+        fixed = format_of(file)
+        return [fixed.read(file, options)] if fixed else read_series(file, options)
 
 
 def _read_all(paths: list[Path], options: Options) -> list[Recording]:
@@ -161,14 +207,14 @@ def _read_all(paths: list[Path], options: Options) -> list[Recording]:
         except OpenDateOrderError as error:
             undecided[path] = error
             continue
-        if (rows := rows + len(read[path].values)) > MAX_ROWS:
+        if (rows := rows + sum(len(part.values) for part in read[path])) > MAX_ROWS:
             raise BeamcubeError(f"The files up to {path} have over {MAX_ROWS:,} rows. Read fewer.")
-    orders = {recording.date_order for recording in read.values()} - {None}
+    orders = {part.date_order for parts in read.values() for part in parts} - {None}
     for path, refusal in undecided.items():
         if len(orders) != 1:
             raise refusal
         read[path] = _read_one(path, replace(options, date_order=next(iter(orders))))
-    return [read[path] for path in paths]
+    return [part for path in paths for part in read[path]]
 
 
 def _facts(source: str, recordings: list[Recording], options: Options) -> dict[str, Any]:
@@ -195,21 +241,25 @@ def _in_watts(source: str, recording: Recording, options: Options) -> pd.DataFra
         unit = options.units or recording.units.get(name)
         factor, per_interval = to_watts(unit or "W/m2")
         if per_interval:
-            factor /= options.interval or usual_step(source, values.index.unique().sort_values())
+            stated = options.interval or recording.facts.get("interval")
+            factor /= stated or usual_step(source, values.index.unique().sort_values())
         watts = column.to_numpy() * factor
         with np.errstate(over="ignore"):  # Loggers save -99.9 in single precision.
             coded = np.isin(column.to_numpy(np.float32), np.array(codes, np.float32))
         converted[name] = np.where(coded | (watts < _LOWEST), np.nan, watts)
     data = pd.DataFrame(converted, values.index, copy=False)
-    if "ghi" in data and not options.units:
-        peak = data["ghi"].quantile(0.99)
-        if peak > 3000 or (
-            0 < peak < 5 and np.ptp(data.index.to_numpy()) > np.timedelta64(20, "h")
-        ):
-            doubt(
-                f"{source}: ghi as read peaks near {peak:.3g} W/m2, which is unlikely. Set `units`."
-            )
+    if "bhi" in data:
+        data = _completed(data, keep="bhi" in options.columns or "bhi" in options.keep)
     return data
+
+
+def _completed(data: pd.DataFrame, keep: bool) -> pd.DataFrame:
+    """The beam on the horizontal gives whichever of GHI and DHI is absent."""
+    if "ghi" in data and "dhi" not in data:
+        data["dhi"] = data["ghi"] - data["bhi"]
+    elif "dhi" in data and "ghi" not in data:
+        data.insert(0, "ghi", data["dhi"] + data["bhi"])
+    return data if keep else data.drop(columns="bhi")
 
 
 def _unique(source: str, data: pd.DataFrame) -> pd.DataFrame:
@@ -229,28 +279,3 @@ def _unique(source: str, data: pd.DataFrame) -> pd.DataFrame:
             )
         doubt(f"{message} These count as missing. If the clock was put back, set `timezone`.")
     return low.mask(clash)
-
-
-def usual_step(source: str, index: pd.Index) -> int:
-    """The usual step between sorted stamps, in seconds."""
-    steps = np.diff(index.to_numpy()).astype("m8[s]").astype(np.int64)
-    if not len(steps):
-        raise BeamcubeError(f"{source} has a single row. Set `interval` to its length in seconds.")
-    minutes = np.rint(steps / 60).astype(np.int64) * 60
-    steps = np.where((minutes > 0) & (abs(steps - minutes) <= 5), minutes, steps)  # Clocks jitter.
-    counts = pd.Series(steps).value_counts()
-    usual = int(counts.index[counts == counts.max()].min())
-    if usual > _LONGEST_STEP:
-        raise BeamcubeError(
-            f"{source} has a row every {usual / 3600:g} hours, too few to follow the sun. "
-            "If the time of day has its own column, say columns={'time': 'Day + Clock'}."
-        )
-    starts = np.flatnonzero(np.r_[True, steps[1:] != steps[:-1]])
-    lasting = (np.diff(starts, append=len(steps)) >= 20) & (steps[starts] != usual)
-    for start in starts[lasting & (steps[starts] <= _LONGEST_STEP)][:1]:
-        raise BeamcubeError(
-            f"{source}: the step is {steps[start]} s from {index[start]} UTC but {usual} s "
-            "elsewhere. Read the periods as separate stations, or set `interval` to the shorter "
-            "step to treat the rest as gaps."
-        )
-    return usual

@@ -15,7 +15,7 @@ POSITION = {"latitude": (-90, 90), "longitude": (-180, 360), "altitude": (-500, 
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `read_station`. Each may also be a column of a station list."""
+    """The arguments of `read_station`. All but `site` may be columns of a station list."""
 
     latitude: float | None = None
     longitude: float | None = None
@@ -30,20 +30,25 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    site: str | None = None
+    known_as: tuple[str, ...] = ()
+    """Not the user's: the id and name in a station list, by which a file may know the site."""
     keep: tuple[str, ...] = ()
     """Not the user's: further columns that a caller wants from whichever files have them."""
 
 
 @dataclass(frozen=True)
 class Recording:
-    """One file's values in its own units, on a naive UTC index in the order of its rows."""
+    """One site's values in a file's own units, on a naive UTC index in the order of its rows."""
 
     values: pd.DataFrame
     units: Mapping[str, str] = field(default_factory=dict)
     """Per column, where the file tells."""
-    facts: Mapping[str, object] = field(default_factory=dict)
-    """Whichever of name, latitude, longitude, altitude and label the file tells."""
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    """Whichever of id, name, latitude, longitude, altitude, label and interval the file tells."""
     date_order: str | None = None
+    drifts: bool = False
+    """Whether its steps are of true solar time, and so drift against UTC."""
 
 
 def check_position(source: str, position: Mapping[str, Any]) -> None:

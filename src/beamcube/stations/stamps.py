@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from beamcube.errors import BeamcubeError, doubt, unknown
+from beamcube.sources.zones import zone
 
 WIDTH = 64  # Characters; no stamp is longer.
 
@@ -32,7 +33,7 @@ _CLOCKS = (
     r"(?:[t_,: -]+(?:00?:00(?::00)? )?"  # A spreadsheet's date may drag a midnight along.
     r"(?P<hour>\d\d?)(?::|[.h](?=\d\d))(?P<minute>\d\d?)"
     r"(?:[:.](?P<second>\d\d?)(?:[.,](?P<tenth>\d)\d*)?)?)?",
-    r"(?:t|_|(?<=\d{8}))(?P<hour>\d\d)(?P<minute>\d\d)?(?P<second>\d\d)?",
+    r"(?:t|_|(?<=\d{8}):?)(?P<hour>\d\d)(?::?(?P<minute>\d\d))?(?P<second>\d\d)?",
     r" +(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)",
     r" +(?:00:00:00 )?(?P<bare>\d{1,4})(?:\.0)?",
     r" +(?P<hour>\d\d?)(?=\s*[ap])",
@@ -177,6 +178,21 @@ def _days(dates: np.ndarray, order: str) -> np.ndarray:
     sound = (day > 0) & (month != 0) & (month <= 12) & (year >= 1900) & (year <= 2200)
     sound &= days < (first + np.where(month < 0, 12, 1)).astype("M8[D]")
     return np.where(sound, days, np.datetime64("NaT", "D"))
+
+
+def clock(source: str, told: str | None, timezone: str | float | tzinfo | None) -> tzinfo:
+    """The zone of stamps without an offset. The user's word goes before the file's."""
+    if timezone is None:
+        if told is None:
+            raise BeamcubeError(
+                f"{source} does not tell its time zone. Set `timezone`: 'UTC', a fixed offset "
+                "such as 'UTC+1', or, for a clock with daylight saving, a name like 'Europe/Paris'."
+            )
+        return zone(told)
+    given = zone(timezone)
+    if told is not None and given.utcoffset(None) != zone(told).utcoffset(None):
+        doubt(f"{source} says it is in {told.upper()}, but is read in {given} as `timezone` asks.")
+    return given
 
 
 def to_utc(source: str, local: np.ndarray, clock: tzinfo) -> np.ndarray:

@@ -11,6 +11,7 @@ from beamcube.physics.timing import Timing
 from beamcube.stations.columns import measured
 from beamcube.stations.files import MAX_ROWS
 from beamcube.stations.recording import check_position
+from beamcube.stations.sky import Sky
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,9 @@ class Station:
     @property
     def middles(self) -> np.ndarray:
         return self.timing.middles(self.data.index.to_numpy())
+
+    def sky(self) -> Sky:
+        return Sky.over(self.data, self.timing, self.latitude, self.longitude)
 
 
 def _regular(id: str, data: pd.DataFrame, timing: Timing) -> pd.DataFrame:

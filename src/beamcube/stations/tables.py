@@ -44,6 +44,8 @@ class Table:
     rows: list[list[str]]
     """The first rows below the header."""
     header_line: int
+    unnamed: bool = False
+    """Whether rows may end in cells that the header does not name."""
 
     def chunks(
         self, numeric: Collection[int] = (), decimal: str = ".", skip: int = 0
@@ -89,7 +91,7 @@ class Table:
         if len(chunk) and chunk.index[-1] > MAX_ROWS:
             raise BeamcubeError(f"{self.text.name} has over {MAX_ROWS:,} rows. Use a longer step.")
         surplus = chunk.iloc[:, len(self.names) :].dropna(how="all")
-        for line, *cells in surplus.itertuples():
+        for line, *cells in () if self.unnamed else surplus.itertuples():
             filled = any(pd.notna(cell) and str(cell).strip() for cell in cells)
             if filled and not str(chunk.at[line, 0]).startswith("#"):
                 raise self.error(line, f"there are more cells than column names. {remedy}")
