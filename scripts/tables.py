@@ -1,25 +1,23 @@
 """Print the tables of docs/learned-models.md and docs/fitting.md. Nothing is scored on its own
-training data: the shipped models' scores are those that their files record."""
+training data: a model is trained again without the station, or its file records that score."""
 
 import warnings
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+import multisat
 import numpy as np
 import pandas as pd
-import xarray as xr
-from data import QUARTER_HOURLY, SURFRAD, arguments, listing
+from data import METEOSAT_SCORED, QUARTER_HOURLY, SURFRAD, arguments, stations
 
 import beamcube as bc
 from beamcube.fitting.holdout import FITTED
 from beamcube.fitting.objective import KSI_SHARES
-from beamcube.fitting.separation import METHODS, scores_at
-from beamcube.fitting.series import Samples, Series
+from beamcube.fitting.separation import scores_at
+from beamcube.fitting.series import Series
 from beamcube.physics.separation import SEPARATION
 from beamcube.physics.separation.fitted import Fitted
-from beamcube.scores.study import PLANT
-from beamcube.stations.lists import read_stations
 from beamcube.stations.quality import check
 
 PUBLISHED = [
@@ -38,8 +36,7 @@ def show(title: str, rows: list[dict], by: str | list[str] = "model") -> None:
 
 
 def series_of(data: Path, ids: list[str], ghi: str) -> list[Series]:
-    stations = read_stations(listing(data, ids), keep=["sat_ghi", "sat_dni"])
-    return [Series.of(check(station).cleaned, ghi, n) for n, station in enumerate(stations)]
+    return [Series.of(check(s).cleaned, ghi, n) for n, s in enumerate(stations(data, ids))]
 
 
 def held_out(model: Fitted, name: str, ids: list[str]) -> list[dict]:
@@ -51,28 +48,38 @@ def published(every: list[Series], models: list = PUBLISHED) -> list[dict]:
     return [scores_at(s, model.name, s.estimate(model)) for model in models for s in every]
 
 
-def shipped(data: Path) -> None:
-    for name, ids, ghi in (
-        ("learned_satellite", SURFRAD, "sat_ghi"),
-        ("learned_ground", QUARTER_HOURLY, "ghi"),
-    ):
-        every = series_of(data, ids, ghi)
-        rows = held_out(SEPARATION[name], name, ids) + published(every)
-        if ghi == "sat_ghi":
-            rows += [scores_at(s, "NSRDB", s.station.data["sat_dni"].to_numpy()) for s in every]
-        show(f"DNI from {ghi}, 15 minutes", rows)
+def producers(every: list[Series]) -> list[dict]:
+    own = [series for series in every if "sat_dni" in series.station.data]
+    return [scores_at(s, "the producer's", s.station.data["sat_dni"].to_numpy()) for s in own]
+
+
+def meteosat(data: Path) -> None:
+    every = multisat.scored_under_meteosat(data)
+    networks = [SEPARATION[name] for name in ("learned_multisat", "learned_satellite")]
+    rows = published(every, networks + PUBLISHED)
+    table = pd.DataFrame(rows + producers(every)).set_index(["model", "station"])
+    table = table[["mbe", "rmse", "ksi"]].unstack(sort=False).swaplevel(axis=1)[METEOSAT_SCORED]
+    print(f"\nDNI under Meteosat\n{table.round().to_string()}")
+    show("Means over the three stations", rows)
 
 
 @cache
 def strangers(data: Path) -> list[tuple[Series, Fitted]]:
-    """Each satellite station, with the network trained on the other four."""
-    every, learner = series_of(data, SURFRAD, "sat_ghi"), METHODS["learned_satellite"].learner
-    random = np.random.default_rng(0)
-    samples = Samples.joined([learner.samples(series, random) for series in every])
-    return [
-        (s, learner.train(samples[samples.station != s.number], KSI_SHARES["balanced"], random))
-        for s in every
-    ]
+    """Each SURFRAD station, with `learned_multisat` trained without it."""
+    material = multisat.TrainingSet.read(data)
+    return [(s, material.train(without=s.station.id)) for s in series_of(data, SURFRAD, "sat_ghi")]
+
+
+def goes(data: Path) -> None:
+    rows = [scores_at(s, "learned_multisat", s.estimate(model)) for s, model in strangers(data)]
+    rows += held_out(SEPARATION["learned_satellite"], "learned_satellite", SURFRAD)
+    every = [series for series, _ in strangers(data)]
+    show("DNI under GOES, 15 minutes", rows + producers(every) + published(every))
+
+
+def ground(data: Path) -> None:
+    rows = held_out(SEPARATION["learned_ground"], "learned_ground", QUARTER_HOURLY)
+    show("DNI from ghi, 15 minutes", rows + published(series_of(data, QUARTER_HOURLY, "ghi")))
 
 
 def degraded(data: Path) -> None:
@@ -106,75 +113,31 @@ def _cases(series: Series, model: Fitted):
 
 def paper(data: Path) -> None:
     every = [series.averaged(3600) for series in series_of(data, QUARTER_HOURLY, "ghi")]
-    stations = read_stations(listing(data, QUARTER_HOURLY))
+    listed = stations(data, QUARTER_HOURLY)
     rows = published(every, [SEPARATION[name] for name in [*PAPERS_REFITS, "dirint"]])
     local = []
     for name in [*PAPERS_REFITS, "cluster_kernel"]:
         for objective in KSI_SHARES:
-            model = bc.fit(stations, name, step="hour", objective=objective)
+            model = bc.fit(listed, name, step="hour", objective=objective)
             rows += held_out(model, f"{name}, {objective}", QUARTER_HOURLY)
-        for station in stations:
+        for station in listed:
             local += held_out(bc.fit([station], name, step="hour"), name, QUARTER_HOURLY)
     show("Hourly DNI from ghi, each station left out in turn", rows)
     show("Hourly DNI from ghi, fitted at each station alone, weeks left out", local)
 
 
-def adaptation(data: Path) -> None:
-    rows = []
-    for series, model in strangers(data):
-        station = series.station
-        place = {"lat": station.latitude, "lon": station.longitude, "altitude": station.altitude}
-        ghi = bc.with_timing(
-            xr.DataArray(series.ghi, {"time": series.stamps} | place, "time"), label="start"
-        )
-        campaign = station.data.loc["2023", ["ghi", "dni"]]
-        campaign.attrs = {"label": "start", "interval": 900}
-        later = series.scored & (station.data.index.year == 2024)
-        learned = bc.separate(ghi, model)
-        nsrdb = learned.assign(dni=("time", station.data["sat_dni"].to_numpy()))
-        for source, sky in {
-            "learned": learned,
-            "erbs": bc.separate(ghi, "erbs"),
-            "NSRDB": nsrdb,
-        }.items():
-            for state, result in {"as is": sky, "adapted": bc.adapt(sky, campaign)}.items():
-                for name in "dni", "ghi":
-                    pair = result[name].values[later], station.data[name].to_numpy()[later]
-                    scores = {key: bc.score(*pair)[key] for key in ("n", "mbe", "rmse", "ksi")}
-                    scores["yield_error"] = bc.yield_error(*pair, *PLANT)
-                    rows.append({"variable": name, "source": source, "state": state} | scores)
-    show("Adapted on 2023, scored on 2024", rows, ["variable", "source", "state"])
+def era5(data: Path) -> None:
+    ghi = bc.open_ghi(data / "grids" / "era5" / "ERA5_example_data.nc")
+    print("\nThe beam's share of GHI in ERA5, around Berlin in 2017")
+    for model in "producer", "dirindex", "erbs", "learned_multisat", "learned_satellite":
+        sky = bc.separate(ghi, model).sum().compute()
+        print(f"{model:20}{float(1 - sky['dhi'] / sky['ghi']):.0%}")
 
 
-def meteosat(data: Path) -> None:
-    """Against the producers' own retrievals, which are models too."""
-    grids, rows = data / "grids", {}
-    for folder in "sarah2", "lsasaf-2013", "lsasaf-2025":
-        ghi, theirs = _retrieval(grids / folder)
-        day = bc.solar_position(ghi)["solar_zenith"] < 85
-        for model in "learned_satellite", "erbs", "dirint":
-            sky = bc.separate(ghi, model)
-            ours = sky["dni"] if folder == "sarah2" else sky["dhi"] / sky["ghi"]
-            found = bc.score(ours.where(day & (ghi > 0)).values, theirs)
-            rows[folder, model] = {key: found[key] for key in ("n", "mbe", "rmse", "ksi", "r")}
-            rows[folder, model]["theirs"] = np.nanmean(np.where(day & (ghi > 0), theirs, np.nan))
-    print(
-        f"\nSARAH's DNI and LSA SAF's diffuse fraction\n{pd.DataFrame(rows).T.round(3).to_string()}"
-    )
-
-
-def _retrieval(folder: Path) -> tuple[xr.DataArray, np.ndarray]:
-    files = sorted(folder.glob("*.nc"))
-    if folder.name == "sarah2":
-        return bc.open_ghi(files[1]).compute(), xr.load_dataset(files[0])["DNI"].values
-    fractions = [xr.load_dataset(file)["FRACTION_DIFFUSE"].values for file in files]
-    return bc.open_ghi(files).compute(), np.concatenate(fractions)
-
-
-PARTS = {part.__name__: part for part in (shipped, degraded, paper, adaptation, meteosat)}
+PARTS = {part.__name__: part for part in (meteosat, goes, degraded, ground, paper, era5)}
 
 if __name__ == "__main__":
     options = arguments(__doc__, *PARTS)
-    warnings.filterwarnings("ignore", "The fit", bc.BeamcubeWarning)  # The tables tell.
+    warnings.filterwarnings("ignore", "The fit|.*reanalysis", bc.BeamcubeWarning)  # Tables tell.
     for name in options.only:
         PARTS[name](options.data)

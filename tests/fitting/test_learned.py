@@ -94,8 +94,8 @@ def test_clear_and_overcast_skies_anywhere(model, step, latitude, altitude):
     assert bc.separate(0.15 * ghi, model, altitude=altitude)["dni"][high].max() < 25
 
 
-def test_the_default_is_the_satellite_model():
-    assert bc.separate(cloudy()).attrs["separation_model"].startswith("learned_satellite@")
+def test_the_default_is_the_model_for_any_satellite():
+    assert bc.separate(cloudy()).attrs["separation_model"].startswith("learned_multisat@")
 
 
 @pytest.mark.filterwarnings("ignore::beamcube.errors.BeamcubeWarning")

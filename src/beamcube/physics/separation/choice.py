@@ -8,7 +8,8 @@ from beamcube.physics.model import Model
 from beamcube.physics.separation import SEPARATION, fitted
 from beamcube.physics.separation.producer import PRODUCER
 
-DEFAULT_SEPARATION = "learned_satellite"
+DEFAULT_SEPARATION = "learned_multisat"
+_FOR_SATELLITES = "learned_multisat", "learned_satellite"
 
 
 def separation_model(spec: str | PathLike[str] | Model) -> Model:
@@ -27,7 +28,7 @@ def name_of(identity: str) -> str | None:
 
 
 def check_suits(model: Model, source: object) -> None:
-    if source == "ERA5" and model.name == DEFAULT_SEPARATION:
+    if source == "ERA5" and model.name in _FOR_SATELLITES:
         doubt(
             f"{model.name} is for satellite GHI, and finds too little beam in a reanalysis. Choose "
             "the model producer, which takes ERA5's own direct part, fdir; or else dirindex."
