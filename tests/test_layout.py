@@ -7,6 +7,7 @@ LAYERS = [
     "cli",
     "demo",
     "fitting",
+    "calibration",
     "validation",
     "report",
     "scores",

@@ -4,9 +4,10 @@ from . import separation as separation
 from . import transposition as transposition
 from .batch.runner import run as run
 from .batch.status import status as status
+from .calibration.adaptation import adapt as adapt
+from .calibration.calibrate import calibrate as calibrate
 from .errors import BeamcubeError as BeamcubeError
 from .errors import BeamcubeWarning as BeamcubeWarning
-from .fitting.adaptation import adapt as adapt
 from .fitting.fit import fit as fit
 from .lazy.irradiance import separate as separate
 from .lazy.irradiance import solar_position as solar_position

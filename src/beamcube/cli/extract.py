@@ -1,4 +1,3 @@
-from dataclasses import asdict
 from typing import Annotated
 
 from cyclopts import Parameter
@@ -55,7 +54,6 @@ def extract(
     """
     from beamcube.points.extract import extract
 
-    usual = asdict(Reading())
     series = extract(
         inputs[0] if len(inputs) == 1 else inputs,
         sites,
@@ -69,9 +67,7 @@ def extract(
         variables=variables.replace(",", " ").split(),
         output=output,
         overwrite=overwrite,
-        **{
-            key: value for key, value in asdict(reading or Reading()).items() if value != usual[key]
-        },
+        **(reading.given if reading else {}),
     )
     sizes = series.sizes
     print(

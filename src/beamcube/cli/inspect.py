@@ -1,3 +1,4 @@
+from datetime import timedelta
 from typing import Annotated
 
 from cyclopts import Parameter
@@ -6,7 +7,7 @@ from beamcube.sources.options import Reading
 
 
 def inspect(*inputs: str, reading: Annotated[Reading | None, Parameter(name="*")] = None) -> None:
-    """Show what is understood of GHI files, on what evidence, and which slots are absent.
+    """Show what is understood of GHI files, on what evidence, and what deserves a look.
 
     Parameters
     ----------
@@ -16,4 +17,9 @@ def inspect(*inputs: str, reading: Annotated[Reading | None, Parameter(name="*")
     from beamcube.sources.archive import open_archive
     from beamcube.sources.describe import describe
 
-    print(describe(open_archive(inputs, reading or Reading())))
+    archive = open_archive(inputs, reading or Reading())
+    print(describe(archive), flush=True)
+    if archive.times[-1] - archive.times[0] >= timedelta(days=2):
+        from beamcube.calibration.glance import brightness  # It brings xarray along.
+
+        print(f"{'clear days':<12}{brightness(archive)}")

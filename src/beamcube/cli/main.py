@@ -21,6 +21,7 @@ from beamcube.errors import BeamcubeError
 _COMMANDS = [
     "demo",
     "inspect",
+    "calibrate",
     "run",
     "status",
     "fit",
@@ -30,6 +31,7 @@ _COMMANDS = [
     "extract",
     "validate",
     "compare",
+    "adapt",
 ]
 _NUMBERS = re.compile(r"[-+\d., ]+")
 

@@ -300,7 +300,7 @@ CONTEXT = {
 
 CLEAR_SKY = frozenset(
     {"ghi_clear", "dni_clear", "kt_clear", "kb_clear", "kt_disc_clear", "kt_clear_hour"}
-)
+) | {"turbidity"}
 """The predictors that need turbidity."""
 
 ALTITUDE = CLEAR_SKY | {"altitude", "airmass", "airmass_disc", "relative_pressure"}

@@ -75,7 +75,7 @@ def extract(
     The variables by `site` and `time`, with each site's `distance` from the centre of its pixel and
     the `observation_time` of each value.
     """
-    write = _writer(Path(output).expanduser(), overwrite) if output is not None else None
+    write = writer(Path(output).expanduser(), overwrite) if output is not None else None
     listed, planes = read_sites(sites), parse_planes(planes)
     separation = separation_model(model) if model else None
     calibration = None if calibration is None else Calibration.of(calibration)
@@ -193,7 +193,7 @@ def _only(cube: xr.Dataset, names: list[str]) -> xr.Dataset:
     return fewer if planar else fewer.drop_dims("plane", errors="ignore")
 
 
-def _writer(path: Path, overwrite: bool) -> Callable[[xr.Dataset], None]:
+def writer(path: Path, overwrite: bool) -> Callable[[xr.Dataset], None]:
     kind = next((suffix for suffix in _FORMATS if path.name.lower().endswith(suffix)), None)
     if kind is None:
         raise BeamcubeError(f"Cannot tell the format of {path}. End it in {', '.join(_FORMATS)}.")

@@ -27,7 +27,7 @@ COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", _INK
 _DENSITY = LinearSegmentedColormap.from_list(
     "density", ["#e6eff7", "#a9cbe3", "#3f8fc4", "#04243f"]
 )
-_STYLE: Any = {
+STYLE: Any = {
     "font.family": "sans-serif",
     "font.sans-serif": ["Helvetica", "Arial", "Liberation Sans", "DejaVu Sans"],
     "font.size": 9.5,
@@ -84,7 +84,7 @@ class Series:
 
 def drawn(draw: Callable[..., None], *arguments: Any) -> str:
     """A figure as the address of an image."""
-    with rc_context(_STYLE), warnings.catch_warnings():
+    with rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # The browser has the fonts.
         figure, svg = Figure(layout="constrained"), BytesIO()
         draw(figure, *arguments)

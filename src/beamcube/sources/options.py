@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Literal
+from typing import Any, Literal
 
 from beamcube.errors import BeamcubeError
 
@@ -58,6 +58,11 @@ class Reading:
         first, last = self.period()
         if first > last:
             raise BeamcubeError(f"start ({self.start}) lies after end ({self.end}). Swap them.")
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The options that are not at their defaults."""
+        return {key: value for key, value in vars(self).items() if value != getattr(Reading, key)}
 
     def period(self) -> tuple[datetime, datetime]:
         """The first and the last second asked for, in naive UTC."""

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import xarray as xr
 from campaigns import measurements
 from skies import assert_physical, zenith_of
 
@@ -39,9 +38,16 @@ def test_what_is_learnt_in_one_period_corrects_another(sky, truth):
     assert bc.transpose(adapted, "30/180")["gti"].max() > 800
 
 
-def test_with_ghi_alone_the_diffuse_fraction_stays(sky, truth):
-    adapted = bc.adapt(sky, truth[["ghi"]]).where(sky["ghi"] > 200)
-    xr.testing.assert_allclose(adapted["dni"], sky["dni"].where(sky["ghi"] > 200) / 0.92, rtol=0.01)
+def test_with_ghi_alone_it_is_separated_again(sky, truth):
+    unspoilt = bc.separate(truth[["ghi"]], "erbs")["dni"][3001:]
+    adapted = bc.adapt(sky, truth[["ghi"]])["dni"].squeeze()[3001:]
+    np.testing.assert_allclose(adapted, unspoilt, rtol=0.01, atol=1)
+
+
+def test_a_series_that_is_nearly_right_is_left_nearly_alone(truth):
+    sky = truth[["ghi", "dni"]] * 1.008
+    sky.attrs = truth.attrs
+    assert bc.adapt(sky, truth)["dni"].mean() == pytest.approx(sky["dni"].mean(), rel=0.002)
 
 
 def test_a_campaign_of_one_season_or_far_away_is_doubted(sky, truth):

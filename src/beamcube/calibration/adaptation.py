@@ -1,0 +1,182 @@
+"""Site adaptation: a long satellite series, corrected by a short campaign on the ground."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from beamcube.calibration.mapping import fitted, hats, jackknife, matching, shrunk
+from beamcube.calibration.network import FARTHEST, Network, kilometres
+from beamcube.calibration.overlap import (
+    COS_PAIRED,
+    KNOTS,
+    Overlap,
+    at_sea_level,
+    doubt_one_season,
+    measured_at,
+    observation_times,
+    require_days,
+    weeks_of,
+)
+from beamcube.errors import BeamcubeError, doubt
+from beamcube.lazy import blockwise
+from beamcube.lazy.conversion import as_dataset, as_table, irradiances
+from beamcube.lazy.positions import place_of
+from beamcube.lazy.time_axis import timing_of
+from beamcube.physics import rules
+from beamcube.physics.compiler import over_cells
+from beamcube.physics.engine import HORIZONTAL, Recipe
+from beamcube.physics.model import Model
+from beamcube.physics.separation.choice import DEFAULT_SEPARATION, name_of, separation_model
+from beamcube.physics.separation.producer import PRODUCER
+from beamcube.stations.quality import check
+from beamcube.stations.site import Site
+from beamcube.stations.station import Station
+from beamcube.store.metadata import attributes
+
+_DNI_KNOTS = np.array([0, 0.05, 0.15, 0.3, 0.45, 0.6, 0.7, 0.8, 0.9])  # Shares of its limit.
+_DNI_ERROR = 0.07  # Of the mean: how much the error of DNI changes from one year to another.
+
+
+def adapt(sky: Any, measured: pd.DataFrame, *, model: Any = None) -> Any:
+    """Correct a site's long series so that its distributions match a campaign's measurements.
+
+    Parameters
+    ----------
+    sky
+        `ghi` and `dni` at one site in W m-2, from `separate`, `extract` or a cube. It must overlap
+        the campaign.
+    measured
+        From `read_station`: `ghi`, and if there is one, `dni` or `dhi`. What fails quality control
+        is left out.
+    model
+        The model that separates the corrected GHI again. By default the one that made `sky`.
+
+    Returns
+    -------
+    `ghi`, `dni`, `dhi` and `flag` over the whole of `sky`, in closure and within their limits.
+    """
+    if isinstance(sky, pd.DataFrame):
+        return as_table(adapt(as_dataset(sky), measured, model=model), sky)
+    return adapted(sky, _station(measured, _one_site(sky)), model)
+
+
+def adapted(sky: xr.Dataset, station: Station, model: Any = None) -> xr.Dataset:
+    site = _one_site(sky)
+    series, timing = site["ghi"], timing_of(site["ghi"])
+    station = _checked(station, series)
+    overlap = Overlap.of(series, station)
+    doubt_one_season([overlap])
+    found = at_sea_level(series)
+    cos_zenith, dni_extra = found["cos_zenith"], found["dni_extra"]
+    network = Network([overlap])
+    gain = np.interp(found["clarity"], KNOTS, network.gains(*network.places.T)[0])
+    ghi = (found["ghi"] * gain).astype(np.float32)
+    # Adding the model's change keeps a DNI that has another origin, such as the producer.
+    separation = _model(sky, model)
+    change = _dni(series.copy(data=ghi), separation) - _dni(series, separation)
+    dni = (site["dni"].to_numpy() + change).clip(0)
+    if {"dni", "dhi"} & set(station.data):
+        limit = over_cells(rules.dni_limit, cos_zenith, dni_extra)
+        dni = _towards_measured(dni, limit, cos_zenith > COS_PAIRED, series, station)
+    flag = over_cells(rules.admit, np.float32(series.values), cos_zenith, False)[1]
+    if "flag" in site:
+        flag |= site["flag"].values.astype(np.uint8) & ~np.uint8(rules.Flag.LIMITED)
+    fraction = np.float32(1 - dni * cos_zenith / np.maximum(ghi, 1e-6))
+    closed = over_cells(rules.close, ghi, fraction, cos_zenith, dni_extra, flag)
+    like, order = sky["ghi"], np.argsort(np.argsort(sky["time"].values))
+    results = {
+        name: (like.dims, values[order].reshape(like.shape), attributes(name, timing))
+        for name, values in zip(HORIZONTAL, (ghi, *closed), strict=True)
+    }
+    first, last = station.data["ghi"].dropna().index[[0, -1]]
+    history = f"quantile mapping to {station.name}, {first:%Y-%m-%d} to {last:%Y-%m-%d}"
+    result = xr.Dataset(results, like.coords, sky.attrs | {"site_adaptation": history})
+    result["ghi"].attrs["ghi_calibration"] = result.attrs["ghi_calibration"] = "site adaptation"
+    return result
+
+
+def _one_site(sky: xr.Dataset) -> xr.Dataset:
+    if not (
+        isinstance(sky, xr.Dataset) and {"ghi", "dni"} <= set(sky) and "time" in sky["ghi"].dims
+    ):
+        raise BeamcubeError("adapt needs a Dataset of ghi and dni over time. Call separate first.")
+    if sky["ghi"].size != sky.sizes["time"]:
+        raise BeamcubeError(
+            f"adapt corrects one site, not {dict(sky['ghi'].sizes)}. Select the station's pixel."
+        )
+    irradiances(sky, ["ghi", "dni"])
+    names = [name for name in ("ghi", "dni", "flag") if name in sky]
+    others = [dim for dim in sky["ghi"].dims if dim != "time"]
+    return as_dataset(sky[names].squeeze(others)).compute()
+
+
+def _station(measured: pd.DataFrame, site: xr.Dataset) -> Station:
+    if not (isinstance(measured, pd.DataFrame) and "label" in measured.attrs):
+        raise BeamcubeError("adapt needs measurements of ghi as read_station returns them.")
+    place = {name: float(place_of(site["ghi"])[name]) for name in ("latitude", "longitude")}
+    measured = measured.copy(deep=False)
+    measured.attrs = place | {key: fact for key, fact in measured.attrs.items() if fact is not None}
+    return Station.from_frame(measured.attrs.get("name") or "the station", measured)
+
+
+def _checked(station: Station, ghi: xr.DataArray) -> Station:
+    if "ghi" not in station.data:
+        raise BeamcubeError(f"adapt needs measurements of ghi, and {station.name} has none.")
+    step, interval = station.timing.interval, timing_of(ghi).interval
+    if step > interval:
+        raise BeamcubeError(
+            f"The measurements ({step} s) are coarser than the series ({interval} s), "
+            "so their distributions differ anyway. Average the series to their step first."
+        )
+    place = (place_of(ghi)[name].to_numpy() for name in ("latitude", "longitude"))
+    apart = kilometres(place, np.array([[station.latitude, station.longitude]])).item()
+    if apart > FARTHEST:
+        doubt(f"{station.name} is {apart:.0f} km from the site, and may see another sky.")
+    return check(station).cleaned
+
+
+def _model(sky: xr.Dataset, given: Any) -> Model:
+    own = name_of(sky.attrs.get("separation_model", ""))
+    model = separation_model(given or own or DEFAULT_SEPARATION)
+    return separation_model(DEFAULT_SEPARATION) if model is PRODUCER else model
+
+
+def _dni(ghi: xr.DataArray, model: Model) -> np.ndarray:
+    return blockwise.apply(Recipe(("dni",), model), ghi, {"ghi": ghi})["dni"].to_numpy()
+
+
+def _measured_dni(station: Station) -> np.ndarray:
+    data = {name: station.data[name].to_numpy() for name in station.data}
+    if "dni" not in data:
+        return Site(station).evaluate(Recipe(("dni",)), {n: data[n] for n in ("ghi", "dhi")})["dni"]
+    return np.where(np.isnan(data["ghi"]), np.nan, data["dni"].clip(0))
+
+
+def _towards_measured(
+    dni: np.ndarray,
+    limit: np.ndarray,
+    daytime: np.ndarray,
+    ghi: xr.DataArray,
+    station: Station,
+) -> np.ndarray:
+    """`dni` at the measured quantiles, as far as it clearly differs from them.
+
+    As a share of its limit, what one season teaches holds at other heights of the sun too.
+    """
+    measured = measured_at(ghi, station, _measured_dni(station))
+    paired = daytime & np.isfinite(dni + measured)
+    times = observation_times(ghi)[paired]
+    require_days("dni", times)
+    share, weights, own, truth = dni / limit, limit[paired], dni[paired], measured[paired]
+    changes = matching(share[paired], truth / weights, weights) - share[paired]
+    shifts = fitted(hats(share[paired], _DNI_KNOTS)[:, 1:], changes, weights)  # Zero stays zero.
+    mapped = dni + limit * np.interp(share, _DNI_KNOTS, np.r_[0, shifts])
+
+    def ksi(rows: np.ndarray) -> np.ndarray:
+        return abs(np.sort(own[rows]) - np.sort(truth[rows])).mean()
+
+    distance, variance = jackknife(ksi, weeks_of(times, station))
+    trust = shrunk(distance, variance + (_DNI_ERROR * truth.mean()) ** 2) / max(distance, 1e-9)
+    return dni + trust * (mapped - dni)

@@ -1,0 +1,133 @@
+"""A satellite's GHI beside a pyranometer's, and the gains that bring the one to the other."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from beamcube.calibration.mapping import Estimate, fitted, hats, jackknife, matching
+from beamcube.errors import BeamcubeError, doubt
+from beamcube.lazy import blockwise
+from beamcube.lazy.positions import place_of
+from beamcube.lazy.time_axis import stamps_of, timing_of
+from beamcube.physics.engine import Recipe
+from beamcube.scores.pairing import window_means
+from beamcube.stations.station import Station
+
+KNOTS = np.array([0.2, 0.45, 0.6, 0.7, 0.8], np.float32)
+"""In clarity, from overcast to clear."""
+
+LEAST_DAYS = 28
+COS_PAIRED = np.cos(np.radians(85))
+_COVERAGE = 0.8
+_ENOUGH_MONTHS = 9
+_HIGHEST_SHARE = 0.95  # Above this quantile the ground sees cloud enhancement, and a pixel cannot.
+
+# What no length of campaign removes: the pyranometer's own error and the change from year to year.
+_LEAST_ERROR = 0.017
+
+
+def at_sea_level(ghi: xr.DataArray) -> dict[str, np.ndarray]:
+    """One point's admitted `ghi`, its `clarity` as a calibration reckons it, and its sun."""
+    names = "ghi", "clarity", "cos_zenith", "dni_extra"
+    recipe = Recipe(names, false_zeros=bool(ghi.attrs.get("false_zeros")))
+    found = blockwise.apply(recipe, ghi, {"ghi": ghi, "altitude": xr.DataArray(0.0)})
+    return {name: found[name].to_numpy() for name in names}
+
+
+def observation_times(ghi: xr.DataArray) -> np.ndarray:
+    delay = np.timedelta64(round(float(place_of(ghi)["scan_delay"])), "s")
+    return timing_of(ghi).middles(stamps_of(ghi)) + delay
+
+
+def measured_at(ghi: xr.DataArray, station: Station, values: np.ndarray) -> np.ndarray:
+    """A station's values as means around the moments at which the pixel was seen."""
+    steps = station.timing.interval, timing_of(ghi).interval
+    return window_means(
+        values, station.middles, steps[0], observation_times(ghi), steps[1], _COVERAGE
+    )
+
+
+def weeks_of(times: np.ndarray, station: Station) -> np.ndarray:
+    """By local time, so that no cut runs through daylight."""
+    return (times + np.timedelta64(round(240 * station.longitude), "s")).astype("datetime64[W]")
+
+
+def months_in(times: np.ndarray) -> int:
+    """How many months of the year there are among them."""
+    return len(np.unique(times.astype("datetime64[M]").astype(int) % 12))
+
+
+def require_days(name: str, times: np.ndarray) -> None:
+    days = len(np.unique(times.astype("datetime64[D]")))
+    if days < LEAST_DAYS:
+        raise BeamcubeError(
+            f"The series and sound measurements of {name} overlap on {days} days, and "
+            f"{LEAST_DAYS} are needed. Give a longer campaign, or a series that covers it."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Overlap:
+    """The daytime samples that both have."""
+
+    station: Station
+    times: np.ndarray
+    satellite: np.ndarray
+    ground: np.ndarray
+    clarity: np.ndarray
+
+    @classmethod
+    def of(cls, ghi: xr.DataArray, station: Station) -> Self:
+        """`ghi` is the series at the station, in order of time."""
+        sky, times = at_sea_level(ghi), observation_times(ghi)
+        ground, interval = station.data["ghi"].to_numpy(), timing_of(ghi).interval
+        if station.timing.interval > interval:  # The series is brought to the longer step.
+            window = station.middles, station.timing.averaged or interval, _COVERAGE
+            sky = {name: window_means(v, times, interval, *window) for name, v in sky.items()}
+            times = station.middles
+        else:
+            ground = measured_at(ghi, station, ground)
+        rows = (sky["cos_zenith"] > COS_PAIRED) & (sky["ghi"] > 0) & (ground >= 0)
+        require_days("ghi", times[rows])
+        return cls(station, times[rows], sky["ghi"][rows], ground[rows], sky["clarity"][rows])
+
+    def __getitem__(self, rows: np.ndarray) -> Self:
+        names = "times", "satellite", "ground", "clarity"
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+    @cached_property
+    def weeks(self) -> np.ndarray:
+        return weeks_of(self.times, self.station)
+
+    @cached_property
+    def correction(self) -> Estimate:
+        """The gain less 1 at each knot, before it is shrunk."""
+        scale = self.satellite / self.clarity  # W m-2 to a unit of clarity.
+        design = hats(self.clarity, KNOTS) * self.clarity[:, None]
+
+        # Between equal weights, which suit DNI, and weights by energy, which suit the sum of GHI.
+        weights, measured = scale**0.4, self.ground / scale
+
+        def estimate(rows: np.ndarray) -> np.ndarray:
+            clarity = self.clarity[rows]
+            changes = matching(clarity, measured[rows], weights[rows]) - clarity
+            counted = weights[rows] * (clarity <= np.quantile(clarity, _HIGHEST_SHARE))
+            # Dividing by clarity makes the changes add up, and so leaves no bias.
+            return fitted(design[rows], changes, counted / clarity.clip(0.05))
+
+        value, variance = jackknife(estimate, self.weeks)
+        return Estimate(value, variance + _LEAST_ERROR**2)
+
+    def corrected(self, gains: np.ndarray) -> np.ndarray:
+        return self.satellite * np.interp(self.clarity, KNOTS, gains)
+
+
+def doubt_one_season(overlaps: list[Overlap]) -> None:
+    if (months := max(months_in(overlap.times) for overlap in overlaps)) < _ENOUGH_MONTHS:
+        doubt(
+            f"The campaign overlaps the satellite's GHI in {months} months of the year. "
+            "A satellite's errors change with the seasons, so the others may get worse."
+        )
