@@ -3,6 +3,7 @@
 import h5py
 import numpy as np
 import pandas as pd
+import pvlib
 import xarray as xr
 
 from beamcube.sources.archive import open_archive
@@ -77,3 +78,14 @@ def native(y, x, units="m", mapping=MSG, name="ghi"):
     data = scene(count=2, lat=y, lon=x, name=name, grid_mapping="crs").rename(lat="y", lon="x")
     data.x.attrs["units"] = data.y.attrs["units"] = units
     return data.assign(crs=((), 0, mapping))
+
+
+def sunshine(ends, hours=1, lat=(50.0, 50.25), lon=(7.0, 7.25, 7.5)):
+    """Means of a hazy sky over the hours before each stamp, with the sun from pvlib."""
+    lags = pd.to_timedelta((np.arange(6 * hours) + 0.5) * 10, "min")
+    moments = pd.DatetimeIndex((ends.values[:, None] - lags.values).ravel())
+    zenith = pvlib.solarposition.ephemeris(moments, lat[0], lon[0])["zenith"].to_numpy()
+    series = (800 * np.cos(np.radians(zenith)).clip(0)).reshape(len(ends), -1).mean(axis=1)
+    haze = np.linspace(1, 0.8, len(lat) * len(lon)).reshape(len(lat), len(lon))
+    coords = {"time": ends, "lat": list(lat), "lon": list(lon)}
+    return xr.DataArray(series[:, None, None] * haze, coords, list(coords))

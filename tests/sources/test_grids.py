@@ -8,8 +8,9 @@ from sources.made import LAT, MSG, MSG_PROJ, MSG_STEP, archive, native, pixels, 
 
 from beamcube.errors import BeamcubeError
 from beamcube.lazy.opening import grid_of, open_ghi
+from beamcube.sources.curvilinear import CurvilinearGrid
 from beamcube.sources.fields import Field
-from beamcube.sources.grid import CurvilinearGrid, LatLonGrid, ProjectedGrid
+from beamcube.sources.grid import LatLonGrid, ProjectedGrid
 from beamcube.sources.projections import Geostationary
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -163,7 +163,7 @@ def test_dwd_from_mtg_has_its_own_step_and_a_doubtful_delay(tmp_path):
     np.testing.assert_array_equal(pixels(opened), scene(count=1).ghi)
 
 
-def test_era5_is_read_by_its_units_and_era5_land_is_refused(tmp_path):
+def test_era5_is_read_by_its_units_and_too_little_of_era5_land_is_refused(tmp_path):
     data = scene(step="3h", name="ssrd", units="J m**-2").rename(time="valid_time")
     opened = archive(saved(data, tmp_path / "era5.nc"))
     assert (opened.timing, opened.absent.size) == (Timing(3600, "end"), 6)

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from pyproj import Geod
 
-from beamcube.errors import BeamcubeError, unknown
+from beamcube.errors import BeamcubeError, doubt, unknown
 from beamcube.sources.grid import Grid
 
 _ELLIPSOID = Geod(ellps="WGS84")
 _COARSE_SIDE = 128  # Cells along each side in the first search for the nearest one.
+_SURELY_WITHIN = 5.0  # Kilometres from the centre of a cell of unknown size.
 
 _Taps = tuple[np.ndarray, np.ndarray]  # Along one axis: indices and weights, as (site, tap).
 
@@ -41,6 +42,13 @@ def find_stencils(
         raise unknown("method", method, _METHODS)
     if not (isinstance(box, int | np.integer) and 0 < box < 100 and box % 2):
         raise BeamcubeError(f"box is {box!r}. Give an odd number of pixels below 100, such as 3.")
+    if grid.scattered:
+        if method != "nearest" and grid.shape != (1, 1):
+            raise BeamcubeError(
+                f"The data are a list of stations, which have no neighbours for the method "
+                f"{method}. Use nearest."
+            )
+        method = "nearest"
     indices = np.nan_to_num(grid.index_of(latitude, longitude), nan=-9, posinf=-9, neginf=-9)
     own = _cells(grid, *(_nearest(index, box) for index in indices))[0][:, 0]
     centres = _centres(grid, own)
@@ -48,6 +56,11 @@ def find_stencils(
     distance = _kilometres(latitude, longitude, *centres)
     for site in np.flatnonzero(~inside):
         distance[site] = _distance_to_grid(grid, latitude[site], longitude[site])
+    if grid.scattered and (farthest := distance[inside].max(initial=0)) > _SURELY_WITHIN:
+        doubt(
+            f"A site lies {farthest:.0f} km from the point whose values it gets, and the data do "
+            "not say how large an area that point stands for. Check the site's position."
+        )
 
     own = own[inside]
     cells, weights = _cells(grid, *(_METHODS[method](index[inside], box) for index in indices))

@@ -11,10 +11,12 @@ from matplotlib.ticker import MaxNLocator
 
 from beamcube.export.raster import Raster
 from beamcube.report.outlines import outlines
+from beamcube.sources.curvilinear import CurvilinearGrid
 from beamcube.sources.grid import Grid, LatLonGrid, ProjectedGrid
 from beamcube.sources.projections import wrapped
 
 _GRATICULE_POINTS = 1001
+_DOT = 1.8  # The radius of a station's dot, in kilometres for each degree that the map spans.
 
 
 class Gridline(NamedTuple):
@@ -36,7 +38,10 @@ class Canvas:
             return cls(source, source)
         latitude, longitude = _positions(source.grid)
         count = max(400, *source.grid.shape)
-        rows, columns = (np.linspace(*_range(a), count) for a in (latitude, longitude))
+        ranges = np.array([_range(latitude), _range(longitude)])
+        if source.grid.scattered:  # Points are drawn as dots, which need room.
+            count, ranges = 400, ranges + np.array([-0.08, 0.08]) * np.ptp(ranges, axis=1).max()
+        rows, columns = (np.linspace(*ends, count) for ends in ranges)
         return cls(source, Raster(LatLonGrid(rows[::-1], columns), source.dims, source.flips))
 
     def image(self, data: xr.DataArray) -> np.ndarray:
@@ -121,9 +126,13 @@ class Canvas:
 
     @cached_property
     def _nearest(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        found = np.rint(
-            np.nan_to_num(self.source.grid.index_of(*self.raster.grid.locate()), nan=-1)
-        )
+        grid, places = self.source.grid, self.raster.grid.locate()
+        if isinstance(grid, CurvilinearGrid) and grid.scattered:
+            left, right, bottom, top = self.raster.extent
+            dot = _DOT * max(top - bottom, (right - left) / self.aspect)
+            found = np.moveaxis(grid.nearest(*places, dot), -1, 0)
+        else:
+            found = np.rint(np.nan_to_num(grid.index_of(*places), nan=-1))
         index = found.clip(0, np.reshape(self.source.grid.shape, (2, 1, 1)) - 1).astype(int)
         return index[0], index[1], (index == found).all(axis=0)
 
@@ -144,7 +153,7 @@ def degrees(value: float, sides: str) -> str:
 
 def _positions(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """Latitudes, and longitudes without a jump, of a sample of the cells."""
-    every = [slice(None, None, size // 200 + 1) for size in grid.shape]
+    every = [slice(None, None, 1 if grid.scattered else size // 200 + 1) for size in grid.shape]
     latitude, longitude = grid.locate(*every)
     turn = np.nanmean(np.exp(1j * np.radians(longitude)))
     return latitude, wrapped(longitude, float(np.angle(turn, deg=True)))

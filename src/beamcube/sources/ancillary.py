@@ -15,6 +15,7 @@ _PLAUSIBLE = {
     "albedo": (0, 1, "a fraction, not a percentage"),
     "scan_delay": (-3600, 3600, "seconds"),
 }
+_DEEPEST_SEA = -11_000
 _MISTAKEN_UNITS = {
     **dict.fromkeys(["rad", "radian", "radians"], "degrees"),
     **dict.fromkeys(["km", "ft", "feet", "m2 s-2", "m**2 s**-2"], "metres"),
@@ -27,9 +28,16 @@ def check_plausible(name: str, values: np.ndarray | float) -> None:
     if name not in _PLAUSIBLE:
         return
     least, most, meaning = _PLAUSIBLE[name]
+    if name == "altitude" and _is_relief(np.asarray(values)):
+        least = _DEEPEST_SEA  # Its depths stand for the surface of the sea.
     wrong = np.asarray(values)[(np.asarray(values) < least) | (np.asarray(values) > most)]
     if wrong.size:
         raise BeamcubeError(f"{name} must be {least} to {most} ({meaning}), not {wrong[0]:g}.")
+
+
+def _is_relief(heights: np.ndarray) -> bool:
+    """Whether these can be a map with a sea floor, and not one number or a map with fill values."""
+    return bool((heights != heights.flat[:1]).any() and not (heights == -9999).any())
 
 
 def check_units(what: str, units: object) -> None:

@@ -1,27 +1,26 @@
 """An archive: files of one product and one grid, seen as a regular series of images."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
-from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
 from beamcube.errors import BeamcubeError, doubt
 from beamcube.physics.timing import Timing
+from beamcube.sources.accumulation import Accumulation, find_accumulation
 from beamcube.sources.cadence import find_timing, regular_axis
 from beamcube.sources.delays import Delay, find_delay
 from beamcube.sources.files import UnreadableFile, open_file
 from beamcube.sources.grid import ALL, Grid
 from beamcube.sources.header import Header
-from beamcube.sources.images import Image, Request, read_images
+from beamcube.sources.images import Image, read_slots
 from beamcube.sources.listing import Inputs, list_files
+from beamcube.sources.marks import find_marks
 from beamcube.sources.options import Reading
 from beamcube.sources.products import Product
-from beamcube.sources.stamps import format_time
-from beamcube.sources.survey import Slots, Survey
+from beamcube.sources.slots import Slots
+from beamcube.sources.survey import Survey
 
 __all__ = ["Archive", "Image", "Origin", "UnreadableFile", "open_archive"]
 
@@ -50,6 +49,9 @@ class Archive:
     """The files that were skipped on opening."""
     ignored: tuple[Path, ...] = ()
     """The files that were found to hold something else."""
+    accumulation: Accumulation | None = None
+    running: Slots | None = None
+    """The stored slots, if they are running sums or means, whose differences are the `slots`."""
 
     @property
     def grid(self) -> Grid:
@@ -69,7 +71,8 @@ class Archive:
 
     @property
     def units(self) -> str:
-        return self.header.unit.name
+        name = self.header.unit.name
+        return f"{name}, {self.accumulation}" if self.running else name
 
     @property
     def scan_rule(self) -> str:
@@ -91,12 +94,14 @@ class Archive:
     def during(self, first: np.datetime64, last: np.datetime64) -> "Archive":
         """The part from `first` to `last`, both included."""
         times = self.times[self.times.searchsorted(first) : self.times.searchsorted(last, "right")]
-        slots = self.slots[self.slots.rows(first, last)]
-        return replace(self, times=times, slots=slots, unreadable=(), ignored=())
+        running = self.running and self.running.between(first - self.timing.step, last)
+        slots = self.slots.between(first, last)
+        return replace(self, times=times, slots=slots, running=running, unreadable=(), ignored=())
 
     def without(self, path: Path) -> "Archive":
         """The same archive, less the slots of one file."""
-        return replace(self, slots=self.slots[self.slots.paths != str(path)])
+        running = self.running and self.running.without(path)
+        return replace(self, slots=self.slots.without(path), running=running)
 
     def images(
         self,
@@ -111,56 +116,73 @@ class Archive:
         """
         slots = self.slots[np.isin(self.slots.stamps, _seconds(stamps))]
         needed = ~np.isin(slots.stamps, _seconds(dark))
-        requests = defaultdict(list)
-        for row, path in enumerate(slots.paths):
-            requests[path].append(Request(slots.stamps[row], int(slots.indices[row]), needed[row]))
         window = self.header.window.part(rows, columns)
         factor = self.header.unit.to_watts(self.timing.interval)
-        readers = {p: read_images(p, r, self.header, window, factor) for p, r in requests.items()}
-
-        def read(row: int) -> Image | None:
-            path = slots.paths[row]
-            image = next(readers[path])
-            if slots.indices[row] == requests[path][-1].index:
-                readers[path].close()
-            return image
-
-        with ExitStack() as stack:
-            for reader in readers.values():
-                stack.enter_context(closing(reader))
-            for time, (row, *repeats) in groupby(range(needed.size), slots.stamps.__getitem__):
-                image = read(row)
-                for repeat in repeats:
-                    if (other := read(repeat)) and image and not image.agrees_with(other):
-                        raise BeamcubeError(
-                            f"{slots.paths[row]} and {slots.paths[repeat]} both hold "
-                            f"{format_time(time)}, with different values. Leave one of them out."
-                        )
-                if image:
-                    yield image
+        if not (self.running and self.accumulation):
+            return read_slots(self.header, slots, window, factor, needed)
+        lit = slots.stamps[needed]
+        ends = np.union1d(lit, lit - self.timing.step)
+        stored = self.running[np.isin(self.running.stamps, np.union1d(ends, slots.stamps))]
+        totals = read_slots(self.header, stored, window, factor, np.isin(stored.stamps, ends))
+        return (image for image in self.accumulation.differences(totals) if image.time in lit)
 
 
-def open_archive(inputs: Inputs, reading: Reading) -> Archive:
-    """Finds the files in a path, a glob, a folder or a list of them, and what they mean."""
-    survey = Survey(list_files(inputs), reading)
-    header, slots = survey.header, survey.slots
+def open_archive(inputs: Inputs, reading: Reading, like: Archive | None = None) -> Archive:
+    """Finds the files in a path, a glob, a folder or a list of them, and what they mean.
+
+    Another variable of the product of `like` is taken to accumulate as that does.
+    """
+    paths, left_out = list_files(inputs)
+    survey = Survey(paths, reading)
+    header, slots, running = survey.header, survey.slots, None
+    if like and (like.product, like.header.unit) == (header.product, header.unit):
+        accumulation = like.accumulation
+    else:
+        accumulation = find_accumulation(header, survey.known)
+    if accumulation and accumulation.cycle:
+        running, slots = _running_slots(survey, paths, accumulation)
     with open_file(header.path) as file:
-        timing, timing_evidence = find_timing(file, header, survey.stamps)
+        timing, evidence = find_timing(file, header, survey.stamps, accumulation)
+        if evidence["step"].startswith("the time bounds") and not running:
+            header = replace(header, bounded=timing.interval)
+            header.check(file)
         times = regular_axis(slots, timing)
-        delay, delay_evidence = find_delay(file, header, times)
+        delay, evidence["scan delay"] = find_delay(file, header, times)
+        marks = "".join(f"; masked by {mark.name}" for mark in find_marks(file, header.structure))
     period = "the file names, borne out by a few files" if survey.trusted_names else "the files"
-    evidence = {
-        **header.evidence,
-        "period": period,
-        **timing_evidence,
-        "scan delay": delay_evidence,
-    }
-    unreadable, ignored = tuple(map(Path, survey.unreadable)), tuple(map(Path, survey.foreign))
-    archive = Archive(header, timing, times, slots, delay, evidence, unreadable, ignored)
+    evidence |= header.evidence | {"period": period}
+    evidence["variable"] += marks
+    skipped = tuple(map(Path, survey.unreadable)), tuple(map(Path, survey.foreign))
+    archive = Archive(
+        header, timing, times, slots, delay, evidence, *skipped, accumulation, running
+    )
     _compare_first_duplicate(archive)
     for error in survey.unreadable.values():
         warn_skipped(error)
+    if like is None:
+        _warn_left_out(left_out | survey.left_out | survey.unrecognised())
     return archive
+
+
+def _running_slots(survey: Survey, paths: list[str], rule: Accumulation) -> tuple[Slots, Slots]:
+    """The stored slots from one before the period, and those of the period that can be undone."""
+    reading, stamps, stored = survey.header.reading, survey.slots.stamps, survey.known
+    if reading.start:
+        stored = Survey(paths, replace(reading, start=str(stamps[0] - rule.step))).known
+    slots = stored[rule.usable(stored.stamps)].between(stamps[0], stamps[-1])
+    if not slots.stamps.size:
+        raise BeamcubeError(
+            f"{survey.header.path} holds {rule}, and no slot of the period has the one before it "
+            "to subtract. Give a longer period."
+        )
+    return stored, slots
+
+
+def _warn_left_out(reasons: Mapping[str, str]) -> None:
+    for reason in dict.fromkeys(reasons.values()):
+        first, *others = (path for path in reasons if reasons[path] == reason)
+        more = f", and {len(others):,} more like it" if others else ""
+        doubt(f"Left out {first}{more}: {reason}.")
 
 
 def warn_skipped(error: UnreadableFile) -> None:

@@ -9,6 +9,7 @@ from beamcube.sources.archive import Archive, open_archive
 from beamcube.sources.files import open_file
 from beamcube.sources.listing import Inputs
 from beamcube.sources.options import Reading
+from beamcube.sources.variables import own_name
 
 # In the order of preference. A name may have a prefix, as sarah2_sid has.
 _NAMES = {
@@ -32,7 +33,7 @@ def find_beam(ghi: Archive) -> tuple[str, str] | None:
         (component, name)
         for component, pattern in _NAMES.items()
         for name in names
-        if re.fullmatch(f"{_PREFIX}({pattern})", name, re.IGNORECASE)
+        if re.fullmatch(f"{_PREFIX}({pattern})", own_name(name), re.IGNORECASE)
     )
     return next(found, None)
 
@@ -55,7 +56,7 @@ def open_beside(ghi: Archive, inputs: Inputs, reading: Reading) -> Archive:
     """Another variable, which must be on the grid and the slots of `ghi`."""
     timing = ghi.timing
     reading = replace(reading, label=timing.label, interval=f"{timing.interval}s", scan_delay=0)
-    archive = open_archive(inputs, reading)
+    archive = open_archive(inputs, reading, like=ghi)
     if not archive.grid.matches(ghi.grid) or (archive.times[0] - ghi.times[0]) % timing.step:
         raise BeamcubeError(
             f"{archive.variable} in {archive.header.path} is not on the grid and slots of the GHI. "

@@ -6,13 +6,14 @@ import numpy as np
 
 from beamcube.errors import BeamcubeError, doubt
 from beamcube.physics.timing import Label, Timing
+from beamcube.sources.accumulation import Accumulation
 from beamcube.sources.header import DAILY_MEANS, Header
 from beamcube.sources.listing import base_name
 from beamcube.sources.options import format_duration, parse_duration
-from beamcube.sources.products import cube_timing, product_of_file_name
-from beamcube.sources.stamps import SECOND, decode_times, format_time
-from beamcube.sources.survey import Slots
-from beamcube.sources.variables import File, text, whole
+from beamcube.sources.products import product_of_file_name
+from beamcube.sources.slots import Slots
+from beamcube.sources.stamps import SECOND, format_time, read_times
+from beamcube.sources.variables import File
 
 MAX_YEARS = 200
 MAX_SLOTS = 20_000_000
@@ -30,27 +31,38 @@ class _Claim:
     label: Label | None = None
 
 
-def find_timing(file: File, header: Header, stamps: np.ndarray) -> tuple[Timing, dict[str, str]]:
-    """The timing and its evidence. The user outranks the file, and the file its product."""
+def find_timing(
+    file: File, header: Header, stamps: np.ndarray, accumulation: Accumulation | None
+) -> tuple[Timing, dict[str, str]]:
+    """The timing and its evidence. The user outranks the file, and the file its product.
+
+    But no option stretches the period over which a value is known to have been taken.
+    """
     reading, product = header.reading, header.product
     if header.method in ("maximum", "minimum", "standard_deviation", "variance", "range"):
         raise BeamcubeError(
-            f"{header.path} holds each slot's {header.method}, by its cell_methods. "
+            f"{header.path} holds each slot's {header.method}, by its attributes. "
             "Use the snapshots or the means."
         )
     steps = np.diff(stamps) // SECOND
-    spacing = int(steps.min()) if steps.size else None
-    averaged = header.unit.accumulated or header.method in ("mean", "sum", "average")
-    snapshots = product.label == "instant"
-    stored = _stored_claim(file, header, bounds_count=averaged or not snapshots)
+    spacing, averaged, snapshots = _spacing(steps), header.averaged, product.label == "instant"
+    if accumulation:
+        stored = _Claim(accumulation.evidence, accumulation.interval, "end")
+    else:
+        stored = _stored_claim(file, header, bounds_count=averaged or not snapshots)
+    ensemble = header.period not in (None, 3600)
+    grib = _Claim(
+        "ERA5's ensemble" if ensemble else "the product's" if header.period else "GRIB's step type",
+        header.period,
+        "end" if header.grib_label else None,
+    )
     claims = [
-        _Claim(
-            "given", parse_duration(reading.interval) if reading.interval else None, reading.label
-        ),
+        _given_claim(header, stored if stored.interval else grib),
         stored,
         _Claim(
             "cell_methods", label="instant" if header.method == "point" and not averaged else None
         ),
+        grib,
         _Claim("the product's", product.interval, product.label)
         if not (averaged and snapshots)
         else _Claim("the product's snapshots have been averaged"),
@@ -79,9 +91,11 @@ def find_timing(file: File, header: Header, stamps: np.ndarray) -> tuple[Timing,
             "stamps mark. Set label (--label) to start, center or end."
         )
     told = vouched or reading.label
-    if label.label == "instant" and not told and steps.size > 2 and steps.min() > step.interval:
+    resampled = label.label == "instant" or header.stored_timing
+    if resampled and not told and steps.size > 2 and steps.min() > step.interval:
+        kind = "snapshots every" if label.label == "instant" else "means over"
         doubt(
-            f"{header.path} is read as snapshots every {format_duration(step.interval)}, but has "
+            f"{header.path} is read as {kind} {format_duration(step.interval)}, but has "
             f"them {format_duration(steps.min())} apart. Set interval (--interval) to that; if "
             "they are means, set label (--label) too."
         )
@@ -109,25 +123,57 @@ def regular_axis(slots: Slots, timing: Timing) -> np.ndarray:
     return stamps[0] + np.arange(count) * timing.step
 
 
+def _spacing(steps: np.ndarray) -> int | None:
+    """The smallest step, unless only a few stamps lie off the usual one: those are then refused."""
+    if not steps.size:
+        return None
+    lengths, counts = np.unique(steps, return_counts=True)
+    usual = lengths[counts.argmax()]
+    strays = np.count_nonzero(np.cumsum(steps) % usual)
+    return int(usual if 0 < strays <= steps.size / 20 else lengths[0])
+
+
+def _given_claim(header: Header, known: _Claim) -> _Claim:
+    """The user's word, less an interval longer than the period that each value is known to have."""
+    reading = header.reading
+    interval = parse_duration(reading.interval) if reading.interval else None
+    if not (interval and known.interval) or interval == known.interval or header.stored_timing:
+        return _Claim("given", interval, reading.label)
+    # Means that the user has averaged further cannot be told from a selection of the product's.
+    certain = header.unit.accumulated or header.structure.bounds or known.interval != header.period
+    kept = certain and interval > known.interval
+    own, given = format_duration(known.interval), format_duration(interval)
+    if kept:
+        doubt(
+            f"Each value of {header.path} is accumulated over {own} [{known.evidence}], however "
+            f"far apart they lie. So interval ({given}) is not used, and any slots between them "
+            "are missing."
+            + " If you have summed them yourself, set product to cf."
+            * bool(header.period)
+        )
+    elif header.unit.accumulated or not reading.label:
+        doubt(
+            f"Each value of {header.path} is accumulated over {own} [{known.evidence}], but is "
+            f"read as one over {given}. Unless you have resampled them, leave interval out."
+        )
+    return _Claim("given", None if kept else interval, reading.label)
+
+
 def _stored_claim(file: File, header: Header, *, bounds_count: bool) -> _Claim:
     """What a cube's `interval` coordinate says, or else the bounds of the time variable."""
-    if timing := cube_timing(file):
+    if timing := header.stored_timing:
         return _Claim("the coordinate interval", timing.interval, timing.label)
-    time = file.variables.get(header.structure.time or "")
-    name = text(time.attrs, "bounds") if time else ""
-    if time is None or name not in file.variables:
+    name = header.structure.bounds
+    if not (name and header.structure.time):
         return _Claim("no time bounds")
-    stamp = decode_times(whole(time).ravel()[:1], time.attrs)[0]
-    bounds = file.variables[name]
-    edges = decode_times(
-        whole(bounds).ravel()[:2], bounds.attrs if "units" in bounds.attrs else time.attrs
-    )
+    stamp = read_times(file.variables[header.structure.time])[0]
+    edges = header.structure.periods(file)[0]
     width = int((edges.max() - edges.min()) // SECOND)
     if width > 0.9 * _DAY:  # From the first slot of a day to its last is a day as well.
         return _Claim(name, None if header.method == "point" else max(width, _DAY))
     if not width or not bounds_count or header.method == "point":
         return _Claim(name)
-    label = _LABELS.get(round((stamp - edges.min()) / SECOND / width, 2))
+    label = _LABELS.get(round((stamp - edges.min()) / SECOND / width * 20) / 20)
     if label is None and not header.reading.label:
         raise BeamcubeError(
             f"{header.path}: The stamps lie neither at the start, the center nor the end of "

@@ -10,17 +10,25 @@ from beamcube.physics.sun import pvlib_folder
 _CELLS_PER_DEGREE = 12
 _PATCH = 270  # Cells along the side of a piece that is read and kept.
 _NO_ALTITUDE = 255
+_LOWEST_LAND = -500
 
 
 def altitude(
     latitude: np.ndarray, longitude: np.ndarray, given: np.ndarray | None = None
 ) -> np.ndarray:
-    """Metres, in steps of 28 and 0 at sea, wherever `given` has none: it may leave out the sea."""
-    if given is not None and not np.isnan(given[np.isfinite(latitude)]).any():
+    """Metres, in steps of 28 and 0 at sea, wherever `given` has none: it may leave out the sea.
+
+    Where `given` has the sea floor, the result is the surface. Dry land below sea level stays.
+    """
+    if given is not None and (given[np.isfinite(latitude)] >= 0).all():
         return given
     codes = _look_up("Altitude.h5", "Altitude", latitude, longitude)
     metres = np.where(codes == _NO_ALTITUDE, np.float32(0), codes * np.float32(28) - 450)
-    return metres if given is None else np.where(np.isnan(given), metres, given)
+    if given is None:
+        return metres
+    under_water = (given < _LOWEST_LAND) | ((given < 0) & (codes == _NO_ALTITUDE))
+    given = np.where(under_water, np.minimum(metres, 0), given)
+    return np.where(np.isnan(given), metres, given)
 
 
 def turbidity(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:

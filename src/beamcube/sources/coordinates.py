@@ -1,15 +1,16 @@
 """Finding the grid among the variables of a file or of an xarray object."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from beamcube.errors import BeamcubeError
-from beamcube.sources.grid import CurvilinearGrid, Grid, LatLonGrid, ProjectedGrid
+from beamcube.sources.curvilinear import CurvilinearGrid
+from beamcube.sources.grid import Grid, LatLonGrid, ProjectedGrid
 from beamcube.sources.projections import Geostationary, Projection, wrapped
-from beamcube.sources.variables import Packing, Variable, decoded, text, whole
+from beamcube.sources.variables import Packing, Variable, View, decoded, own_name, text, whole
 
 Variables = Mapping[Any, Variable]
 
@@ -34,7 +35,7 @@ _MAPPING_KEYS = ("grid_mapping_name", "crs_wkt", "spatial_ref")
 
 @dataclass(frozen=True)
 class Located:
-    """A grid, the dimensions along its rows and columns, and the variables that define it."""
+    """A grid, the dimensions (or None) along its rows and columns, and what defines it."""
 
     grid: Grid
     dims: tuple[Any, Any]
@@ -50,17 +51,20 @@ def find_grid(
     *,
     verify: bool = True,
     degrees: bool = False,
+    points: bool = False,
 ) -> Located:
     """The grid that spans two of `dims`.
 
     `mapping` names the grid mapping variable, if that is known. With `verify`, a projection is
     dropped when 2-D latitudes and longitudes contradict it. With `degrees`, an x and a y that
-    have no projection are longitude and latitude, whatever they claim.
+    have no projection are longitude and latitude, whatever they claim. With `points`, one cell or
+    a list of stations is a grid too.
     """
     dims = set(dims)
     on_grid = {name: v for name, v in variables.items() if v.dims and dims >= set(v.dims)}
     axes = {name: v for name, v in on_grid.items() if len(v.dims) == 1}
     maps = {name: v for name, v in on_grid.items() if len(v.dims) == 2}
+    maps |= {name: _first_map(v) for name, v in on_grid.items() if len(v.dims) == 3}
     if found := _pair(axes, _LATITUDE, _LONGITUDE):
         return _regular(variables, *found)
     mapping_name = _mapping_name(variables, mapping)
@@ -69,14 +73,14 @@ def find_grid(
     if xy and mapping_name and not _is_geographic(attrs):
         try:
             located = _projected(variables, *xy, mapping_name)
-            if not (planes and verify) or _agrees(located, *(variables[name] for name in planes)):
+            if not (planes and verify) or _agrees(located, *(maps[name] for name in planes)):
                 return located
         except BeamcubeError:
             if not planes:
                 raise
-        return _curvilinear(variables, *planes, f", which overrule the projection {mapping_name}")
+        return _curvilinear(maps, *planes, f", which overrule the projection {mapping_name}")
     if planes:
-        return _curvilinear(variables, *planes)
+        return _curvilinear(maps, *planes)
     if xy and (xy[0] == "rlat" or text(axes[xy[0]].attrs, "standard_name") == "grid_latitude"):
         raise BeamcubeError(
             f"{xy[0]} counts from a rotated pole that the file does not give. Save the grid "
@@ -84,6 +88,8 @@ def find_grid(
         )
     if xy and (degrees or mapping_name or text(axes[xy[0]].attrs, "units").startswith("degree")):
         return _regular(variables, *xy)
+    if points and (few := _points(variables, dims)):
+        return few
     raise BeamcubeError(
         "No grid is found. Add latitude and longitude coordinates (1-D or 2-D, named lat and lon), "
         "or x and y with a CF grid mapping."
@@ -114,6 +120,43 @@ def check_size(shape: tuple[int, ...]) -> None:
         )
 
 
+def _first_map(variable: Variable) -> View:
+    """A coordinate that is repeated for each time, as in WRF's output."""
+
+    def read(index: tuple[slice, ...]) -> np.ndarray:
+        ends = slice(1), slice(-1, None)
+        first, last = (np.asarray(variable[(end, *index)])[0] for end in ends)
+        if not np.array_equal(first, last, equal_nan=True):
+            raise BeamcubeError("The grid moves with time. Regrid the data to a fixed one.")
+        return first
+
+    return View(variable.dims[1:], variable.shape[1:], variable.dtype, variable.attrs, read)
+
+
+def _points(variables: Variables, dims: set[Any]) -> Located | None:
+    """Stations along one dimension; or a cell, a row or a column that was selected from a grid."""
+    few = {
+        name: v
+        for name, v in variables.items()
+        if v.shape in ((), (1,)) or (len(v.dims) == 1 and v.dims[0] in dims)
+    }
+    lat, lon = _named(few, *_LATITUDE), _named(few, *_LONGITUDE)
+    if lat is None or lon is None:
+        return None
+    down, across = (next(iter(dims & set(few[name].dims)), None) for name in (lat, lon))
+    if down is None or down != across:
+        lines = {name: _line(few[name]) for name in (lat, lon)}
+        return replace(_regular(lines, lat, lon), dims=(down, across))
+    check_size((few[lat].shape[0], 1))
+    grid = _on_earth(*(_degrees(few[name], np.float32)[:, None] for name in (lat, lon)))
+    return Located(grid, (down, None), (lat, lon), remark=f", a list along {down.split(' (')[0]}")
+
+
+def _line(variable: Variable) -> View:
+    values = whole(variable).ravel()
+    return View((None,), values.shape, variable.dtype, variable.attrs, values.__getitem__)
+
+
 def _pair(variables: Variables, *kinds: tuple[tuple[str, ...], ...]) -> tuple[str, str] | None:
     """The names of both coordinates, if both are there and span two dimensions."""
     first, second = (_named(variables, *kind) for kind in kinds)
@@ -131,7 +174,7 @@ def _pair(variables: Variables, *kinds: tuple[tuple[str, ...], ...]) -> tuple[st
 
 
 def _named(variables: Variables, names: tuple[str, ...], standard: tuple[str, ...]) -> str | None:
-    by_name = (name for name in variables if str(name).lower() in names)
+    by_name = (name for name in variables if own_name(name).lower() in names)
     by_attributes = (
         name
         for name, variable in variables.items()
@@ -241,7 +284,10 @@ def _curvilinear(variables: Variables, lat: str, lon: str, remark: str = "") -> 
     latitude, longitude = _degrees(variables[lat], np.float32), _degrees(variables[lon], np.float32)
     if variables[lon].dims != dims:
         longitude = longitude.T
+    return Located(_on_earth(latitude, longitude), (dims[0], dims[1]), (lat, lon), remark=remark)
+
+
+def _on_earth(latitude: np.ndarray, longitude: np.ndarray) -> CurvilinearGrid:
     on_earth = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)
     latitude, longitude = (np.where(on_earth, values, np.nan) for values in (latitude, longitude))
-    grid = CurvilinearGrid(latitude, wrapped(longitude))
-    return Located(grid, (dims[0], dims[1]), (lat, lon), remark=remark)
+    return CurvilinearGrid(latitude, wrapped(longitude))

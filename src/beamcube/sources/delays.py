@@ -116,8 +116,8 @@ def find_delay(file: File, header: Header, times: np.ndarray) -> tuple[Delay, st
     product = header.product
     if header.reading.scan_delay is not None:
         return _given(header.reading.scan_delay, header), "given"
-    if product.delay_variable in file.variables:
-        return _stored(file, header), f"the variable {product.delay_variable}"
+    if name := file.find(product.delay_variable, header.structure.variable):
+        return _stored(file, header, name), f"the variable {name}"
     if product.scan is None:
         return Constant(0), "the product's" if product.label else "assumed: the product is unknown"
     scan = SCANS[product.scan]
@@ -163,19 +163,20 @@ def _given(choice: float | str, header: Header) -> Delay:
     return supplied
 
 
-def _stored(file: File, header: Header) -> Delay:
-    name, structure = header.product.delay_variable, header.structure
-    variable, dims = file.variables[name], file.variables[structure.variable].dims
+def _stored(file: File, header: Header, name: str) -> Delay:
+    variable, own = file.variables[name], header.structure.layout
+    ghi = file.variables[header.structure.variable]
     if not variable.shape:
         return Constant(
             float(_seconds(decoded(variable), text(variable.attrs, "units"), file.path))
         )
-    on_grid = dims[structure.layout.row_axis], dims[structure.layout.column_axis]
-    if not set(on_grid) <= set(variable.dims):
+    layout = replace(own, time_axis=None).beside(ghi, variable)
+    spans = (layout.row_axis, own.row_axis), (layout.column_axis, own.column_axis)
+    if any(axis is None and needed is not None for axis, needed in spans):
         raise BeamcubeError(
             f"{file.path}: {name} does not span the grid. Set scan_delay (--scan-delay) instead."
         )
-    return Stored(file.path, name, Layout(*map(variable.dims.index, on_grid)))
+    return Stored(file.path, name, layout)
 
 
 def _seconds(values: np.ndarray, units: str, path: str) -> np.ndarray:

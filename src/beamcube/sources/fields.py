@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from beamcube.errors import BeamcubeError, unknown
+from beamcube.sources.curvilinear import CurvilinearGrid
 from beamcube.sources.files import UnreadableFile, open_file
-from beamcube.sources.grid import ALL, CurvilinearGrid, Grid
+from beamcube.sources.grid import ALL, Grid
 from beamcube.sources.header import about
 from beamcube.sources.layout import Layout, Window, find_structure
-from beamcube.sources.variables import File, Packing, Variable, text
+from beamcube.sources.variables import File, Packing, Variable, own_name, text
 
-_NOT_FIELDS = ("lat", "lon", "latitude", "longitude")
+_NOT_FIELDS = ("lat", "lon", "latitude", "longitude", "xlat", "xlong")
 _STRIP = 1 << 24  # Cells read at once: a terrain model can be far finer than the grid.
 
 
@@ -34,7 +35,7 @@ class Field:
     def read(self, grid: Grid) -> tuple[np.ndarray, str]:
         """The value at each cell of a grid, from the nearest of its own cells; and the units."""
         try:
-            with open_file(self.path) as file, about(self.path):
+            with open_file(self.path, tiff=True) as file, about(self.path):
                 name = self._choose(file)
                 variable = file.variables[name]
                 structure, own_grid, _ = find_structure(file, name)
@@ -44,7 +45,7 @@ class Field:
                 values = _sample(variable, structure.layout, own_grid, grid)
                 return values, text(variable.attrs, "units")
         except UnreadableFile as error:  # Unlike a slot, it cannot be skipped.
-            remedy = "Give a sound netCDF file or Zarr store."
+            remedy = "Give a sound netCDF file, GeoTIFF or Zarr store."
             raise BeamcubeError(f"Cannot read {self.path}: {error.reason}. {remedy}") from None
 
     def _choose(self, file: File) -> str:
@@ -52,7 +53,9 @@ class Field:
         maps = [
             name
             for name, variable in file.variables.items()
-            if len(variable.shape) >= 2 and name.lower() not in _NOT_FIELDS and name not in bounds
+            if len(variable.shape) >= 2
+            and own_name(name).lower() not in _NOT_FIELDS
+            and name not in bounds
         ]
         if self.variable and self.variable not in maps:
             raise unknown("variable", self.variable, maps)

@@ -6,7 +6,7 @@ import gzip
 import struct
 import zlib
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +14,25 @@ import numpy as np
 from h5py import is_hdf5
 
 from beamcube.errors import BeamcubeError
+from beamcube.sources.dialects import as_cf
+from beamcube.sources.geotiff import open_geotiff
 from beamcube.sources.hdf5 import open_hdf5
 from beamcube.sources.netcdf3 import open_netcdf3
 from beamcube.sources.variables import File, View
 
 ZARR_MARKERS = ("zarr.json", ".zgroup")
+TAR = (".tar", ".tar.gz", ".tgz")
 
 # How h5py, zarr and the decompressors report damage.
 _DAMAGE = (OSError, EOFError, RuntimeError, ValueError, LookupError, zlib.error)
-_HDF5 = b"\x89HDF"
-_FOREIGN = {b"GRIB": "GRIB", b"II*\0": "TIFF", b"MM\0*": "TIFF", b"\x0e\x03\x13\x01": "HDF4"}
+_FORMATS = {
+    **dict.fromkeys([b"CDF\x01", b"CDF\x02", b"CDF\x05"], "netCDF"),
+    **dict.fromkeys([b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"], "TIFF"),
+    b"\x89HDF": "HDF5",
+    b"\x0e\x03\x13\x01": "HDF4",
+    b"GRIB": "GRIB",
+    b"PK\x03\x04": "zip",
+}
 
 
 class UnreadableFile(BeamcubeError):
@@ -41,16 +50,25 @@ class UnreadableFile(BeamcubeError):
 
 
 @contextmanager
-def open_file(path: str) -> Iterator[File]:
+def open_file(path: str, *, tiff: bool = False) -> Iterator[File]:
     """The file, known by its content. Damage met while it is open raises `UnreadableFile`."""
     try:
-        with _open(path) as file:
-            yield file
+        with open_geotiff(path) if tiff and format_of(path) == "TIFF" else _open(path) as file:
+            yield as_cf(file)
     except BeamcubeError:
         raise
     except _DAMAGE as error:
         reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
         raise UnreadableFile(path, reason.rstrip(".")) from error
+
+
+def format_of(path: str) -> str | None:
+    """What the first bytes of a file say that it is."""
+    if not Path(path).is_file():  # A pipe would wait for ever.
+        return None
+    with suppress(OSError), Path(path).open("rb") as stream:
+        return _FORMATS.get(stream.read(4))
+    return None
 
 
 def _open(path: str) -> AbstractContextManager[File]:
@@ -63,16 +81,17 @@ def _open(path: str) -> AbstractContextManager[File]:
                 magic = content[:4]
     except IsADirectoryError:
         return nullcontext(_open_zarr(path))
-    if magic in (b"CDF\x01", b"CDF\x02", b"CDF\x05"):
+    kind = _FORMATS.get(magic)
+    if kind == "netCDF":
         return nullcontext(open_netcdf3(path, content))
-    if magic == _HDF5 or (content is None and is_hdf5(path)):  # It may start with a user block.
+    if kind == "HDF5" or (content is None and is_hdf5(path)):  # It may start with a user block.
         return open_hdf5(path, content)
-    if kind := _FOREIGN.get(magic):
+    if kind == "zip" or path.endswith(TAR):
+        raise BeamcubeError(f"{path} is a zip or tar archive. Unpack it, and give the folder.")
+    if kind:
         raise BeamcubeError(
             f"{path} is in the {kind} format. Download it as netCDF, or convert it."
         )
-    if magic == b"PK\x03\x04" or path.endswith((".tar", ".tar.gz", ".tgz")):
-        raise BeamcubeError(f"{path} is a zip or tar archive. Unpack it, and give the folder.")
     if path.lower().endswith((".toml", ".csv", ".json", ".txt", ".png")):
         raise BeamcubeError(f"{path} is not a grid. Give netCDF, HDF5 or Zarr data.")
     raise OSError("it is neither netCDF, HDF5 nor Zarr" if magic else "it is empty")
@@ -83,13 +102,17 @@ def _open_zarr(path: str) -> File:
 
     # Consolidated metadata can lag behind a store that grows, so ask the arrays themselves.
     group = zarr.open_group(path, mode="r", use_consolidated=False)
-    names = sorted(
-        folder.name
-        for folder in Path(path).iterdir()
-        if (folder / "zarr.json").is_file() or (folder / ".zarray").is_file()
-    )
-    members = {name: group[name] for name in names}
-    arrays = {name: _zarr_array(a) for name, a in members.items() if isinstance(a, zarr.Array)}
+    arrays, groups = {}, [Path(path)]
+    for parent in groups:
+        for folder in sorted(parent.iterdir()):
+            markers = (folder / marker for marker in (*ZARR_MARKERS, ".zarray"))
+            if folder.name.startswith("_") or not any(map(Path.is_file, markers)):
+                continue
+            name = folder.relative_to(path).as_posix()
+            if isinstance(member := group[name], zarr.Array):
+                arrays[name] = _zarr_array(member)
+            else:
+                groups.append(folder)
     return File(path, dict(group.attrs), arrays)
 
 

@@ -19,8 +19,12 @@ ALL = slice(None)
 LATITUDE = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"}
 LONGITUDE = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
 
-_SLACK = 5e-5  # Degrees: what single precision may do to a coordinate.
+SLACK = 5e-5  # Degrees: what single precision may do to a coordinate.
 _SAME_CELL = 0.01  # Of a cell: centres this close are the same.
+REACH = 25.0
+"""The kilometres within which a station, or a lone cell of unknown size, stands for a place."""
+
+_DEGREE = 111.2  # Kilometres.
 _BAND = 1 << 15  # Cells worked on at once, so that temporaries stay in the cache.
 
 
@@ -44,6 +48,11 @@ class Grid(ABC):
     def axes(self) -> Axes:
         """The 1-D coordinates for results, rows first: the source's values, and CF attributes."""
         return {}
+
+    @property
+    def scattered(self) -> bool:
+        """Whether these are points without neighbours: stations in one column, or a lone cell."""
+        return self.shape == (1, 1)
 
     @property
     def lines(self) -> tuple[np.ndarray, ...]:
@@ -91,8 +100,8 @@ class Grid(ABC):
         for band in self.bands():
             latitude, longitude = self.centres(band, ALL)
             off_centre = np.abs(wrapped(longitude - (west + width / 2)))
-            inside = (latitude >= south - _SLACK) & (latitude <= north + _SLACK)
-            inside = inside & (off_centre <= width / 2 + _SLACK)
+            inside = (latitude >= south - SLACK) & (latitude <= north + SLACK)
+            inside = inside & (off_centre <= width / 2 + SLACK)
             rows[band] = inside.any(axis=1)
             columns |= inside.any(axis=0)
         if not rows.any():
@@ -176,8 +185,9 @@ class LatLonGrid(Grid):
         )
 
     def index_of(self, latitudes: ArrayLike, longitudes: ArrayLike) -> Pair:
-        latitudes, longitudes = _places(latitudes, longitudes)
-        return _indices(self.latitude, latitudes, self.longitude, self._renumbered(longitudes))
+        latitudes, longitudes = as_places(latitudes, longitudes)
+        longitudes = self._renumbered(longitudes)
+        return _indices(self.latitude, latitudes, self.longitude, longitudes, 1 / _DEGREE)
 
     def turned_to(self, west: float) -> tuple["LatLonGrid", int]:
         """A grid around the whole Earth with its seam moved to `west`, and its new first column.
@@ -187,7 +197,7 @@ class LatLonGrid(Grid):
         step = spacing(self.longitude)
         if abs(step * self.longitude.size - 360) >= step / 2:
             return self, 0
-        longitude = wrapped(self.longitude, west + 180 - _SLACK).round(10)
+        longitude = wrapped(self.longitude, west + 180 - SLACK).round(10)
         ascending = self.longitude[0] < self.longitude[-1]
         first = int(longitude.argmin() if ascending else longitude.argmax())
         columns = np.roll(np.arange(longitude.size), -first)
@@ -256,64 +266,12 @@ class ProjectedGrid(Grid):
         return np.allclose(here, there, rtol=0, atol=1e-3, equal_nan=True)
 
     def index_of(self, latitudes: ArrayLike, longitudes: ArrayLike) -> Pair:
-        x, y = self.projection.to_map(*_places(latitudes, longitudes))
-        return _indices(self.y, y, self.x, x)
+        x, y = self.projection.to_map(*as_places(latitudes, longitudes))
+        return _indices(self.y, y, self.x, x, 1 / _DEGREE if self._rotated else 1000)
 
     @property
     def _rotated(self) -> bool:
         return self.projection.attrs.get("grid_mapping_name") == "rotated_latitude_longitude"
-
-
-@dataclass(frozen=True, eq=False)
-class CurvilinearGrid(Grid):
-    """A grid known only by the latitude and longitude of each cell."""
-
-    latitude: np.ndarray
-    longitude: np.ndarray
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.latitude.shape[0], self.latitude.shape[1]
-
-    @property
-    def title(self) -> str:
-        return "2-D latitude and longitude"
-
-    def centres(self, rows: slice, columns: slice) -> Pair:
-        return self.latitude[rows, columns], self.longitude[rows, columns]
-
-    def cut(self, rows: slice, columns: slice) -> "CurvilinearGrid":
-        return CurvilinearGrid(*self.centres(rows, columns))
-
-    def matches(self, other: Grid) -> bool:
-        return self.shape == other.shape and all(
-            np.allclose(here, there, rtol=0, atol=2 * _SLACK, equal_nan=True)
-            for here, there in zip(self.locate(), other.locate(), strict=True)
-        )
-
-    def index_of(self, latitudes: ArrayLike, longitudes: ArrayLike) -> Pair:
-        from scipy.spatial import KDTree
-
-        places = _unit_vectors(*_places(latitudes, longitudes))
-        cells = np.argwhere(np.isfinite(self.latitude + self.longitude))
-        tree = KDTree(self._vectors(cells), balanced_tree=False, compact_nodes=False)
-        nearest = cells[tree.query(np.nan_to_num(places))[1]]
-        # From the nearest cell, go on along the local directions of the rows and the columns.
-        strides = np.stack([self._stride(nearest, step) for step in ((1, 0), (0, 1))], axis=-1)
-        rest = np.linalg.pinv(strides) @ (places - self._vectors(nearest))[..., None]
-        return nearest[..., 0] + rest[..., 0, 0], nearest[..., 1] + rest[..., 1, 0]
-
-    def _vectors(self, cells: np.ndarray) -> np.ndarray:
-        index = cells[..., 0], cells[..., 1]
-        return _unit_vectors(*_places(self.latitude[index], self.longitude[index]))
-
-    def _stride(self, cells: np.ndarray, step: tuple[int, int]) -> np.ndarray:
-        """The way to the next cell, or from the previous one where an edge or space follows."""
-        here = self._vectors(cells)
-        ahead = self._vectors(np.minimum(cells + step, np.subtract(self.shape, 1))) - here
-        behind = here - self._vectors(np.maximum(cells - step, 0))
-        usable = np.abs(ahead).sum(axis=-1, keepdims=True) > 0
-        return np.nan_to_num(np.where(usable, ahead, behind))
 
 
 def spacing(axis: np.ndarray) -> float:
@@ -322,7 +280,7 @@ def spacing(axis: np.ndarray) -> float:
 
 
 def _same_axis(one: np.ndarray, other: np.ndarray) -> bool:
-    return bool(np.abs(one - other).max() <= max(_SAME_CELL * spacing(one), _SLACK))
+    return bool(np.abs(one - other).max() <= max(_SAME_CELL * spacing(one), SLACK))
 
 
 def _span(chosen: np.ndarray) -> slice:
@@ -330,19 +288,16 @@ def _span(chosen: np.ndarray) -> slice:
     return slice(int(indices[0]), int(indices[-1]) + 1)
 
 
-def _places(latitudes: ArrayLike, longitudes: ArrayLike) -> Pair:
+def as_places(latitudes: ArrayLike, longitudes: ArrayLike) -> Pair:
     latitudes, longitudes = np.broadcast_arrays(latitudes, longitudes)
     return latitudes.astype(float), longitudes.astype(float)
 
 
-def _unit_vectors(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
-    phi, lam = np.radians(latitude), np.radians(longitude)
-    return np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], axis=-1)
-
-
-def _indices(rows: np.ndarray, y: np.ndarray, columns: np.ndarray, x: np.ndarray) -> Pair:
-    # A lone row is taken to be as tall as the columns are wide, and a lone cell to be a point.
-    cell = spacing(rows) or spacing(columns) or 2 * _SLACK
+def _indices(
+    rows: np.ndarray, y: np.ndarray, columns: np.ndarray, x: np.ndarray, kilometre: float
+) -> Pair:
+    # A lone row is taken to be as tall as the columns are wide.
+    cell = spacing(rows) or spacing(columns) or 2 * REACH * kilometre
     return _index(rows, y, cell), _index(columns, x, cell)
 
 

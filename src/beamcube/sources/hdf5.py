@@ -22,12 +22,13 @@ import numpy as np
 from h5py import h5a, h5d, h5f, h5o, h5p, h5r, h5s, h5t, h5z
 from h5py._objects import phil
 
-from beamcube.sources.variables import File, Variable, plain
+from beamcube.sources.variables import File, Variable, own_name, plain
 
 T = TypeVar("T")
 
 _SMALL_CHUNK = 4096  # Bytes. Below this the library's loop beats ours.
 _DEFLATED = [h5z.FILTER_DEFLATE], [h5z.FILTER_SHUFFLE, h5z.FILTER_DEFLATE]
+_DEEPEST_GROUP = 6  # Links can lead in a circle.
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 _TYPES: dict[bytes, tuple[np.dtype, Any]] = {}
 
@@ -87,12 +88,30 @@ class _Members(Mapping[str, T]):
 
 class _Variables(_Members[Variable]):
     def _names(self) -> list[bytes]:
-        names: list[bytes] = []
-        self._owner.links.iterate(names.append)
-        return [name for name in names if h5o.get_info(self._owner, name).type == h5o.TYPE_DATASET]
+        return self._datasets
+
+    @cached_property
+    def _datasets(self) -> list[bytes]:
+        found, groups = [], [b""]
+        for group in groups:
+            names: list[bytes] = []
+            opened = h5o.open(self._owner, group or b"/")
+            opened.links.iterate(names.append)
+            for name in (group + name for name in names):
+                kind = h5o.get_info(self._owner, name).type
+                if kind == h5o.TYPE_DATASET:
+                    found.append(name)
+                elif kind == h5o.TYPE_GROUP and name.count(b"/") < _DEEPEST_GROUP:
+                    groups.append(name + b"/")
+        return found
 
     def _exists(self, name: bytes) -> bool:
-        return b"/" not in name and self._owner.links.exists(name)
+        if b"/" in name:
+            return name in self._datasets
+        try:
+            return self._owner.links.exists(name) and self[os.fsdecode(name)] is not None
+        except KeyError:  # A group, unless the file is damaged.
+            return name in self._datasets
 
     def _load(self, name: bytes) -> Variable:
         return _Dataset(self._owner, name)
@@ -128,7 +147,7 @@ def _types(stored: Any) -> tuple[np.dtype, Any]:
 
 class _Dataset:
     def __init__(self, handle: Any, name: bytes) -> None:
-        self._name = os.fsdecode(name)
+        self._name = own_name(os.fsdecode(name))
         self._id = h5d.open(handle, name)
         self.shape: tuple[int, ...] = self._id.shape or ()
         self.dtype, self._in_memory = _types(self._id.get_type())

@@ -11,13 +11,14 @@ import numpy as np
 from beamcube.errors import BeamcubeError
 from beamcube.physics.timing import Timing
 from beamcube.sources.files import UnreadableFile
-from beamcube.sources.grid import Grid, LatLonGrid, spacing
+from beamcube.sources.grid import Grid
 from beamcube.sources.layout import Structure, Window, cut_to_box, find_structure
 from beamcube.sources.listing import base_name
-from beamcube.sources.options import Reading
+from beamcube.sources.options import Reading, format_duration
 from beamcube.sources.products import (
     CUBE,
     DAILY_FILE_NAME,
+    ERA5_MEAN_RATES,
     Product,
     cube_timing,
     find_irradiance,
@@ -25,15 +26,17 @@ from beamcube.sources.products import (
     product_of_file_name,
     recognise,
 )
-from beamcube.sources.stamps import decode_times, format_time, named_periods
+from beamcube.sources.stamps import JITTER, SECOND, format_time, named_periods, read_times
 from beamcube.sources.units import Unit, parse_unit
-from beamcube.sources.variables import File, text, whole
+from beamcube.sources.variables import File, own_name, text
 
 DAILY_MEANS = (
     "Separating direct from diffuse light needs the course of the day: use the instantaneous or "
     "hourly version of the product."
 )
 _METHOD = re.compile(r"(?:time|\bt): *(?:\w+: *)*(\w+)")
+_GRIB_METHODS = {"avg": "mean", "accum": "sum", "max": "maximum", "min": "minimum"}
+_ERA5_MEMBERS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +48,13 @@ class Header:
     product: Product
     unit: Unit
     method: str
-    """What `cell_methods` says was done along time, such as point or mean."""
+    """What `cell_methods` or GRIB's step type says was done along time, such as point or mean."""
+    grib_label: bool
+    """Whether that is from GRIB, which stamps a period at its end."""
+    period: int | None
+    """The seconds over which ERA5 sums or averages, if this is ERA5."""
+    along_steps: bool
+    """Whether time is laid out as the steps of a forecast."""
     stored_timing: Timing | None
     grid: Grid
     window: Window
@@ -56,6 +65,12 @@ class Header:
     """The title of the product; for what beamcube wrote, of the one that it came from."""
     calibration: str
     """The calibration that beamcube has applied to these values, if any."""
+    bounded: int | None = None
+    """The length that all time bounds must have, once the timing rests on them."""
+
+    @property
+    def averaged(self) -> bool:
+        return self.unit.accumulated or self.method in ("mean", "sum", "average")
 
     def check(self, file: File) -> tuple[Structure, np.ndarray]:
         """The structure and the stamps of another file, once it has proved to be of this kind."""
@@ -74,6 +89,8 @@ class Header:
             self._require_same("calibration", applied or "none", self.calibration or "none")
             if self.stored_timing:
                 self._require_same("timing", str(cube_timing(file)), str(self.stored_timing))
+            if self.bounded and structure.bounds:
+                _require_length(structure.periods(file), self.bounded)
             return structure, _read_stamps(file, structure, named)
 
     def _compare(self, file: File) -> "Header":
@@ -89,6 +106,8 @@ class Header:
             self._require_same("product", other.product.title, self.product.title)
             if not self.reading.label:
                 self._require_same("time method", other.method or "point", self.method or "point")
+            periods = (format_duration(header.period or 1) for header in (other, self))
+            self._require_same("the period of its sums", *periods)
         return other
 
     def _require_same(self, what: str, found: str, expected: str) -> None:
@@ -124,20 +143,23 @@ def read_header(file: File, reading: Reading) -> Header:
         structure, grid, evidence["grid"] = find_structure(
             file, variable, degrees=product.degree_axes
         )
-        if product.name == "era5" and unit.accumulated and not reading.product:
-            _refuse_running_sums(grid, file.variables[variable].dims)
         grid, window = cut_to_box(grid, reading.bbox)
     attrs = file.variables[variable].attrs
     if attrs.get("false_zeros"):  # What open_ghi returned has been saved as it was.
         product = replace(product, false_zeros=True)
     match = _METHOD.search(text(attrs, "cell_methods").lower())
+    grib_method = _GRIB_METHODS.get(text(attrs, "GRIB_stepType"), "")
+    period = _era5_period(file, variable, product)
     origin = text(attrs, "source") or text(file.attrs, "source")
     return Header(
         path=file.path,
         reading=reading,
         product=product,
         unit=unit,
-        method=match[1] if match else "",
+        method=match[1] if match else grib_method,
+        grib_label=bool(period or (grib_method and not match)),
+        period=period,
+        along_steps=any(dim.split()[0] == "step" for dim in file.variables[variable].dims),
         stored_timing=cube_timing(file),
         grid=grid,
         window=window,
@@ -147,6 +169,24 @@ def read_header(file: File, reading: Reading) -> Header:
         source=(product.name == CUBE.name and origin) or product.title,
         calibration=text(attrs, "ghi_calibration"),
     )
+
+
+def _era5_period(file: File, name: str, product: Product) -> int | None:
+    """An hour, whichever hours were downloaded; but three hours in the ensemble."""
+    if product.title != "ERA5" and own_name(name) not in ERA5_MEAN_RATES:
+        return None
+    members = text(file.variables[name].attrs, "GRIB_totalNumber")
+    return 3 * 3600 if members == str(_ERA5_MEMBERS) else 3600
+
+
+def _require_length(periods: np.ndarray, seconds: int) -> None:
+    lengths = np.diff(periods).ravel() // SECOND
+    if (odd := np.flatnonzero(np.abs(lengths - seconds) > seconds / 10)).size:
+        raise BeamcubeError(
+            f"By its time bounds, the slot that ends at {format_time(periods[odd[0], 1])} lasts "
+            f"{lengths[odd[0]] / 60:g} minutes, and others {seconds / 60:g}. Average them to one "
+            "length, or save each kind separately."
+        )
 
 
 def _find_unit(file: File, variable: str, product: Product, reading: Reading) -> tuple[Unit, str]:
@@ -164,8 +204,7 @@ def _read_stamps(file: File, structure: Structure, named: Product | None) -> np.
     period = named_periods([name], named.file_name) if named else None
     sensed = None if structure.time else text(file.attrs, "IMAGE_ACQUISITION_TIME")
     if structure.time:
-        time = file.variables[structure.time]
-        stamps = decode_times(whole(time).ravel(), time.attrs)
+        stamps = read_times(file.variables[structure.time])
     elif dated := (sensed and named_periods([sensed])) or period or _named_moment(name):
         stamps = dated[0]
     else:
@@ -175,12 +214,17 @@ def _read_stamps(file: File, structure: Structure, named: Product | None) -> np.
         )
     if not stamps.size:
         raise UnreadableFile(file.path, "it holds no slot")
-    if period and (stray := stamps[(stamps < period[0]) | (stamps >= period[1])]).size:
+    if period and (stray := stamps[outside(stamps, *period)]).size:
         raise BeamcubeError(
             f"It holds {format_time(stray[0])}, but its name says {format_time(period[0][0])}. "
             "Fetch it again, or give it another name."
         )
     return stamps
+
+
+def outside(stamps: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+    """Which stamps miss the period in a name, by more than jitter."""
+    return (np.abs(stamps - start) >= JITTER * SECOND) & ((stamps < start) | (stamps >= stop))
 
 
 def _named_moment(name: str) -> tuple[np.ndarray, np.ndarray] | None:
@@ -192,17 +236,3 @@ def _named_moment(name: str) -> tuple[np.ndarray, np.ndarray] | None:
 def _refuse_daily_name(name: str) -> None:
     if DAILY_FILE_NAME.search(name):
         raise BeamcubeError(f"By its name it holds daily or monthly means. {DAILY_MEANS}")
-
-
-def _refuse_running_sums(grid: Grid, dims: tuple[str, ...]) -> None:
-    """ECMWF's other products share ERA5's ssrd, but not its sums over single hours."""
-    if "step" in dims or not isinstance(grid, LatLonGrid):
-        kind = "a forecast or a regional reanalysis, which accumulates from the start of each run"
-    elif abs((spacing(grid.latitude) or spacing(grid.longitude)) - 0.1) < 1e-3:
-        kind = "ERA5-Land on its 0.1° grid, which accumulates from midnight"
-    else:
-        return
-    raise BeamcubeError(
-        f"ssrd looks like {kind} and not over each hour. Take hourly differences first; if the "
-        "values are hourly already, set product (--product) to era5."
-    )

@@ -1,7 +1,10 @@
-"""Reading the images of one file."""
+"""Reading images: those of a table of slots, file by file."""
 
+from collections import defaultdict
 from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -9,8 +12,10 @@ from beamcube.errors import BeamcubeError
 from beamcube.sources.files import UnreadableFile, open_file
 from beamcube.sources.header import Header
 from beamcube.sources.layout import Window
+from beamcube.sources.marks import find_marks
 from beamcube.sources.products import NoIrradiance
-from beamcube.sources.stamps import format_time
+from beamcube.sources.slots import Slots
+from beamcube.sources.stamps import JITTER, SECOND, format_time
 from beamcube.sources.variables import Packing, unpack
 
 _BATCH = 1 << 22  # Cells read at once, unless a chunk of the source spans more slots than that.
@@ -30,6 +35,11 @@ class Image:
         """W m-2 as float32, with NaN where missing."""
         return unpack(self.values, self.scale, self.offset, self.missing, np.float32)
 
+    @property
+    def is_blank(self) -> bool:
+        """Such an image only pads a file, or has been withdrawn by its producer."""
+        return bool(np.isnan(self.decoded()).all())
+
     def agrees_with(self, other: "Image") -> bool:
         """Whether both hold the same values, but for the rounding of their packing."""
         steps = [abs(image.scale) for image in (self, other) if image.values.dtype.kind != "f"]
@@ -46,7 +56,42 @@ class Request:
     needed: bool
 
 
-def read_images(
+def read_slots(
+    header: Header, slots: Slots, window: Window, factor: float, needed: np.ndarray
+) -> Iterator[Image]:
+    """The images of the `needed` slots, each once. The files of the others are only checked."""
+    requests = defaultdict(list)
+    for row, path in enumerate(slots.paths):
+        requests[path].append(Request(slots.stamps[row], int(slots.indices[row]), needed[row]))
+    readers = {path: _read_file(path, r, header, window, factor) for path, r in requests.items()}
+
+    def read(row: int) -> Image | None:
+        path = slots.paths[row]
+        image = next(readers[path])
+        if slots.indices[row] == requests[path][-1].index:
+            readers[path].close()
+        return image
+
+    with ExitStack() as stack:
+        for reader in readers.values():
+            stack.enter_context(closing(reader))
+        for time, (row, *repeats) in groupby(range(needed.size), slots.stamps.__getitem__):
+            image = read(row)
+            for repeat in repeats:
+                other = read(repeat)
+                if not (image and other) or image.agrees_with(other) or other.is_blank:
+                    continue
+                if not image.is_blank:
+                    raise BeamcubeError(
+                        f"{slots.paths[row]} and {slots.paths[repeat]} both hold "
+                        f"{format_time(time)}, with different values. Leave one of them out."
+                    )
+                image, row = other, repeat
+            if image:
+                yield image
+
+
+def _read_file(
     path: str, requests: list[Request], header: Header, window: Window, factor: float
 ) -> Generator[Image | None, None, None]:
     """Checks a file, and answers each request in turn. `factor` converts its units to W m-2."""
@@ -57,7 +102,7 @@ def read_images(
             raise UnreadableFile(path, "the irradiance variable is not in it") from None
         _check_stamps(path, requests, stamps)
         variable, layout = file.variables[structure.variable], structure.layout
-        packing = Packing.of(variable)
+        packing, marks = Packing.of(variable), find_marks(file, structure)
         scale, offset = packing.scale * factor, packing.offset * factor
 
         def pixels() -> Iterator[np.ndarray]:
@@ -65,10 +110,15 @@ def read_images(
             depth = variable.chunks[layout.time_axis] if along_time else 1
             most = _BATCH // max(1, window.shape[0] * window.shape[1])
             for batch in _batches([r.index for r in requests if r.needed], depth, most):
-                first = min(batch)
-                block = layout.read(variable, window, slice(first, max(batch) + 1))
-                for index in batch:
-                    yield _detached(packing.cleaned(block[index - first]))
+                span = slice(min(batch), max(batch) + 1)
+                block = layout.read(variable, window, span)
+                shape = (len(block), 1, 1)
+                rejected = [mark.rejects(window, span) | np.zeros(shape, bool) for mark in marks]
+                for row in (index - span.start for index in batch):
+                    image = packing.cleaned(block[row])
+                    for mask in (mask[row] for mask in rejected if mask[row].any()):
+                        image = np.where(mask, packing.dtype.type(packing.missing), image)
+                    yield _detached(image)
 
         values = pixels()
         for request in requests:
@@ -82,7 +132,8 @@ def read_images(
 
 def _check_stamps(path: str, requests: list[Request], stamps: np.ndarray) -> None:
     for request in requests:
-        if request.index >= stamps.size or stamps[request.index] != request.time:
+        found = stamps[request.index : request.index + 1]
+        if not (abs(found - request.time) < JITTER * SECOND).any():
             raise BeamcubeError(
                 f"{path} was expected to hold {format_time(request.time)}, but starts at "
                 f"{format_time(stamps[0])} and ends at {format_time(stamps[-1])}. Correct its "

@@ -1,6 +1,7 @@
 """How the images of one variable lie in a file, and the window of them that is wanted."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,12 @@ import numpy as np
 from beamcube.errors import BeamcubeError
 from beamcube.sources.coordinates import find_grid, native_grid
 from beamcube.sources.grid import ALL, Box, Grid, LatLonGrid
-from beamcube.sources.variables import File, Variable, text
+from beamcube.sources.stamps import decode_times
+from beamcube.sources.variables import File, Variable, own_name, text, whole
 
 _NATIVE = ("PROJECTION_NAME", "CFAC", "LFAC", "COFF", "LOFF")
-_TIME_NAMES = ("valid_time", "time", "t")
+_TIME_NAMES = ("valid_time", "time", "t", "times", "time_index", "datetime")
+_MEANING = ("cell_methods", "GRIB_stepType", "GRIB_totalNumber")
 
 
 @dataclass(frozen=True)
@@ -51,29 +54,37 @@ def cut_to_box(grid: Grid, bbox: Box | None) -> tuple[Grid, Window]:
 
 @dataclass(frozen=True)
 class Layout:
-    """Which axis of a variable is which. Any others have a length of one."""
+    """Which axis of a variable is which, or None if it lacks one. Others have a length of one."""
 
-    row_axis: int
-    column_axis: int
+    row_axis: int | None
+    column_axis: int | None
     time_axis: int | None = None
+
+    def beside(self, variable: Variable, other: Variable) -> "Layout":
+        """The layout of another variable, which has some of the dimensions of this one."""
+        dims = (None if axis is None else variable.dims[axis] for axis in astuple(self))
+        return Layout(*_axes(other, dims))
 
     def read(self, variable: Variable, window: Window, slots: slice = ALL) -> np.ndarray:
         """Stored values as (slot, row, column)."""
-        width = variable.shape[self.column_axis]
-        first, count = window.columns.start % width, len(window.columns)
-        across_seam = first + count > width
-        index = [slice(0, 1)] * len(variable.shape)
-        index[self.row_axis] = slice(window.rows.start, window.rows.stop)
-        index[self.column_axis] = ALL if across_seam else slice(first, first + count)
-        order = [self.row_axis, self.column_axis]
-        if self.time_axis is not None:
-            index[self.time_axis] = slots
-            order.insert(0, self.time_axis)
-        others = [axis for axis in range(len(index)) if axis not in order]
-        values = np.asarray(variable[tuple(index)]).transpose(others + order)
-        slot_count = 1 if self.time_axis is None else values.shape[-3]
-        values = values.reshape(slot_count, *values.shape[-2:])
+        width = 0 if self.column_axis is None else variable.shape[self.column_axis]
+        first, count = window.columns.start % max(width, 1), len(window.columns)
+        across_seam = 0 < width < first + count
+        columns = ALL if across_seam else slice(first, first + count)
+        axes = self.time_axis, self.row_axis, self.column_axis
+        rows = slice(window.rows.start, window.rows.stop)
+        parts = dict(zip(axes, (slots, rows, columns), strict=True))
+        index = tuple(parts.get(axis, slice(0, 1)) for axis in range(len(variable.shape)))
+        values = np.asarray(variable[index])
+        shape = [1 if axis is None else values.shape[axis] for axis in axes]
+        order = [axis for axis in axes if axis is not None]
+        others = [axis for axis in range(values.ndim) if axis not in order]
+        values = values.transpose(others + order).reshape(shape)
         return values.take(window.columns, axis=2, mode="wrap") if across_seam else values
+
+
+def _axes(variable: Variable, dims: Iterable[Any]) -> list[int | None]:
+    return [variable.dims.index(dim) if dim in variable.dims else None for dim in dims]
 
 
 @dataclass(frozen=True)
@@ -86,23 +97,31 @@ class Structure:
     coordinates: tuple[str, ...]
     mapping: str | None
     time: str | None
+    bounds: str | None = None
+
+    def periods(self, file: File) -> np.ndarray:
+        """The start and the end of each slot, by the time bounds."""
+        assert self.time and self.bounds
+        bounds = file.variables[self.bounds]
+        attrs = bounds.attrs if "units" in bounds.attrs else file.variables[self.time].attrs
+        return np.sort(decode_times(whole(bounds).ravel(), attrs).reshape(-1, 2))
 
     def signature(self, file: File) -> list[Any] | None:
         """What is cheap to read, and equal between two files only if their structure is."""
-        names = (self.variable, *self.coordinates, self.mapping, self.time)
+        names = (self.variable, *self.coordinates, self.mapping, self.time, self.bounds)
         if not all(name in file.variables for name in names if name):
             return None
         variable = file.variables[self.variable]
         signs: list[Any] = [
             [size for axis, size in enumerate(variable.shape) if axis != self.layout.time_axis],
             [_dimensions(file.variables[name]) for name in (self.variable, *self.coordinates[:1])],
-            variable.attrs.get("cell_methods"),
+            [variable.attrs.get(key) for key in _MEANING],
         ]
         for name in self.coordinates:
             coordinate = file.variables[name]
-            middle = (slice(size // 2, size // 2 + 1) for size in coordinate.shape[:-1])
+            middle = [slice(size // 2, size // 2 + 1) for size in coordinate.shape[:-1]]
             attrs = coordinate.attrs
-            signs += [np.asarray(coordinate[(*middle, ALL)]).tobytes()]
+            signs += [np.asarray(coordinate[(*middle, ALL)[: len(coordinate.shape)]]).tobytes()]
             signs += [attrs.get("scale_factor"), attrs.get("add_offset")]
         if self.mapping:
             signs.append(repr(dict(file.variables[self.mapping].attrs)))
@@ -127,30 +146,38 @@ def find_structure(file: File, name: str, *, degrees: bool = False) -> tuple[Str
         grid = native_grid(file.attrs, variable.shape)
         structure = Structure(name, Layout(0, 1), grid.shape, (), None, None)
         return structure, grid, "the attributes " + ", ".join(_NATIVE)
-    hint = text(variable.attrs, "grid_mapping")
-    found = find_grid(file.variables, dims, hint, degrees=degrees)
-    time = _time_variable(file, set(dims) - set(found.dims))
-    along = [dim for dim in (file.variables[time].dims if time else ()) if dim in dims]
+    hint = file.find(text(variable.attrs, "grid_mapping"), name) or ""
+    nearby = file.around(name)
+    found = find_grid(nearby, dims, hint, degrees=degrees, points=True)
+    time = _time_variable(nearby, set(dims) - set(found.dims))
+    along = [dim for dim in (nearby[time].dims if time else ()) if dim in dims]
     for dim, size in zip(dims, variable.shape, strict=True):
         if size != 1 and dim not in (*found.dims, *along):
             raise BeamcubeError(
                 f"{name} has {size} values along {dim}, which is neither space nor a CF time. "
-                "Select one of them and save that, or give them units like 'hours since 2024-1-1'."
+                "If they are the members of an ensemble, or levels, select one and save that. If "
+                "they are times, give them units like 'hours since 2024-1-1'."
             )
-    layout = Layout(*(dims.index(dim) for dim in (*found.dims, *along)))
-    structure = Structure(name, layout, found.grid.shape, found.sources, found.mapping, time)
+    layout = Layout(*_axes(variable, (*found.dims, *along)))
+    bounds = text(nearby[time].attrs, "bounds") if time else ""
+    names = found.sources, found.mapping, time, file.find(bounds, name)
+    structure = Structure(name, layout, found.grid.shape, *names)
     sources = ", ".join(filter(None, (*found.sources, found.mapping)))
     return structure, found.grid, f"the variables {sources}{found.remark}"
 
 
-def _time_variable(file: File, dims: set[str]) -> str | None:
+def _time_variable(variables: dict[str, Variable], dims: set[str]) -> str | None:
     """The time along one of `dims`, or else the single time of the file."""
     ranks = {}
-    for name, variable in file.variables.items():
-        if len(variable.shape) > 1 or " since " not in text(variable.attrs, "units").lower():
+    for name, variable in variables.items():
+        own, shape = own_name(name).lower(), variable.shape
+        usual = own in _TIME_NAMES or text(variable.attrs, "standard_name") == "time"
+        counted = " since " in text(variable.attrs, "units").lower()
+        if variable.dtype == "S1":  # Its last dimension runs along a text.
+            shape = shape[:-1]
+        if len(shape) > 1 or not (counted or (usual and variable.dtype.kind in "SUOTM")):
             continue
-        usual = name.lower() in _TIME_NAMES or text(variable.attrs, "standard_name") == "time"
         along = bool(dims & set(variable.dims))
-        if along or (usual and variable.shape in ((), (1,))):
-            ranks[name] = (along, name == "valid_time", usual)
+        if along or (usual and shape in ((), (1,))):
+            ranks[name] = (along, own == "valid_time", usual, counted)
     return max(ranks, key=ranks.__getitem__, default=None)

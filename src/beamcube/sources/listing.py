@@ -6,17 +6,23 @@
 import glob
 import os
 import re
+import tarfile
+import zipfile
 from collections.abc import Iterable
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
 
 from beamcube.errors import BeamcubeError
-from beamcube.sources.files import ZARR_MARKERS
+from beamcube.sources.files import TAR, ZARR_MARKERS, format_of
+from beamcube.sources.stamps import named_periods
 
 Inputs = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
-_DATA = re.compile(r"(\.(nc4?|cdf|netcdf|h5|hdf5?|he5)|^HDF5_[^.]+)(\.bz2|\.gz)?$", re.IGNORECASE)
+_DATA = re.compile(r"(\.(nc4?|cdf|netcdf|h5|hdf5?|he5)|HDF5_[^.]+)(\.bz2|\.gz)?$", re.IGNORECASE)
+_PARTIAL = re.compile(r"\.(part|partial|filepart|crdownload|download|tmp)$", re.IGNORECASE)
 _CLUTTER = re.compile(
-    r"^\.|\.(part|partial|filepart|crdownload|download|tmp|aria2|md5|sha\d+|xml|txt|md|pdf"
-    r"|html?|json|csv|toml|log|png)$",
+    r"^\.|\.(aria2|md5|sha\d+|xml|txt|md|pdf|html?|json|csv|toml|log|png)$|" + _PARTIAL.pattern,
     re.IGNORECASE,
 )
 
@@ -47,46 +53,93 @@ def absolute(paths: Iterable[str]) -> list[str]:
     return [os.path.normpath(os.path.join(here, os.path.expanduser(path))) for path in paths]
 
 
-def list_files(inputs: Inputs) -> list[str]:
-    """The absolute paths of the files and Zarr stores in `inputs`, each once, in order."""
+def list_files(inputs: Inputs) -> tuple[list[str], dict[str, str]]:
+    """The absolute paths of the files and Zarr stores in `inputs`, each once, in order.
+
+    With them come those that look like data and are left out, and the reason for each.
+    """
     typed, files = as_typed(inputs), set()
+    passed_over: list[str] = []
     for item, path in zip(typed, absolute(typed), strict=True):
-        files.update([path] if os.path.isfile(path) else _expand(item, path))
+        files.update([path] if os.path.isfile(path) else _expand(item, path, passed_over))
     # A shell's * brings along what a folder's listing would have left out.
-    return sorted([f for f in files if not _CLUTTER.search(base_name(f))] or files)
+    kept = {file for file in files if not _CLUTTER.search(base_name(file))} or files
+    others = sorted({*passed_over, *files} - kept)
+    names = set(map(base_name, kept)) if others else set()
+    return sorted(kept), {path: why for path in others if (why := _why_left_out(path, names))}
 
 
-def _expand(item: str, path: str) -> list[str]:
+def _why_left_out(path: str, kept: set[str]) -> str | None:
+    """None for what is no data, and for a copy of what is read."""
+    name = base_name(path)
+    stem = name.rpartition(".")[0]
+    if name.startswith(".") or stem in kept:
+        return None
+    if os.path.isdir(path):
+        roots = [Path(path, marker) for marker in ("zarr.json", ".zattrs")]
+        ours = any(root.is_file() and b"beamcube" in root.read_bytes() for root in roots)
+        return None if ours else "it is a Zarr store among files. To read it, name it as an input"
+    if _PARTIAL.search(name):
+        return "its download has not finished" if _DATA.search(stem) else None
+    kind = None if _CLUTTER.search(name) else format_of(path)
+    if kind == "zip" or name.endswith(TAR):
+        packed = {base_name(member) for member in _members(path) if _DATA.search(member)}
+        return "it is a zip or tar archive. Unpack it" if packed - kept else None
+    if kind in ("netCDF", "HDF5") or (_DATA.search(stem) and not _CLUTTER.search(name)):
+        return "it does not end in .nc or .h5. To read it, unpack or rename it"
+    if kind and (kind != "TIFF" or named_periods([name])):  # Else it is a map, such as of terrain.
+        return f"it is in the {kind} format. Convert it to netCDF"
+    return None
+
+
+def _members(path: str) -> list[str]:
+    """The names in a zip archive, or the first few in a tar archive, which has no index."""
+    with suppress(OSError, EOFError, zipfile.BadZipFile, tarfile.TarError):
+        if not path.endswith(TAR):
+            with zipfile.ZipFile(path) as zipped:
+                return zipped.namelist()
+        with tarfile.open(path) as tarred:
+            return [member.name for member in islice(tarred, 3)]
+    return []
+
+
+def _expand(item: str, path: str, passed_over: list[str]) -> list[str]:
     if "://" in item:
         raise BeamcubeError(f"{item} is an address. Download or mount it, and give its path.")
     if os.path.isdir(path):
-        files, stores = _walk(path)
+        files, stores = _walk(path, passed_over)
     else:
         files, stores = [], []
         for match in glob.glob(os.path.expanduser(item), recursive=True):
             match = os.path.abspath(match)
-            found = _walk(match) if os.path.isdir(match) else ([match], [])
-            files += found[0]
-            stores += found[1]
+            within = _walk(match, passed_over) if os.path.isdir(match) else ([match], [])
+            files += within[0]
+            stores += within[1]
     if not files and not stores:
         problem = "holds no netCDF, HDF5 or Zarr data" if os.path.isdir(path) else "matches no file"
-        raise NoInput(f"The input {item} {problem}. Check the path.")
-    return files or stores  # A store among source files is the output of an earlier run.
+        found = (f"{other}: {why}" for other in passed_over if (why := _why_left_out(other, set())))
+        raise NoInput(f"The input {item} {problem}. {next(found, 'Check the path')}.")
+    passed_over += stores  # Among source files, one is most likely the output of an earlier run.
+    return files or stores
 
 
-def _walk(top: str) -> tuple[list[str], list[str]]:
+def _walk(top: str, passed_over: list[str]) -> tuple[list[str], list[str]]:
     """The data files and the Zarr stores at or below a folder."""
     files, stores, seen = [], [], set()
     for folder, folders, names in os.walk(top, followlinks=True, onerror=_refuse_folder):
         real = os.path.realpath(folder)
-        if real in seen:
+        if real in seen or ("_ledger" in folders and "zarr.json" not in names):  # Half a cube.
             folders.clear()
         elif any(marker in names for marker in ZARR_MARKERS):
             stores.append(folder)
             folders.clear()
         else:
             folders[:] = [name for name in folders if not name.startswith((".", "lost+found"))]
-            files += [folder + os.sep + n for n in names if n[0] != "." and _DATA.search(n)]
+            for name in names:
+                path = folder + os.sep + name
+                bare = "." not in name  # As WRF and LSA SAF name their files.
+                is_data = _DATA.search(name) or (bare and format_of(path) in ("netCDF", "HDF5"))
+                (files if is_data and name[0] != "." else passed_over).append(path)
         seen.add(real)
     return files, stores
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from beamcube.errors import BeamcubeError, unknown
 from beamcube.physics.timing import Label, Timing
-from beamcube.sources.variables import File, text, whole
+from beamcube.sources.variables import File, own_name, text, whole
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Product:
     title: str
     variable: str = ""
     file_name: str = ""
-    """A pattern for the producer's file names, whose group is the slot or the day."""
+    """A pattern for the producer's file names, whose groups are its start and maybe its end."""
     sign: str | None = None
     """A pattern for the global attributes of a renamed file; empty if the variable says enough."""
     units: str = ""
@@ -90,7 +90,7 @@ _PRODUCTS = (
     ),
     replace(
         _snapshots("msgcpp", "KNMI MSG-CPP", "sds", 15),
-        file_name=r"MSGCPP_+L2_+(\d{8}T\d{6})",
+        file_name=r"MSGCPP_+L2_+(\d{8}T\d{6})(?:_(\d{8}T\d{6}))?",
         sign="",
         scan="seviri",
         delay_variable="time_offset",
@@ -102,6 +102,13 @@ _PRODUCTS = (
         sign="OSI.?SAF",
     ),
     Product("era5", "ERA5", "ssrd", sign="", interval=3600, label="end"),
+    Product("atlite-era5", "ERA5", "influx", sign="atlite from era5", interval=3600, label="end"),
+    replace(
+        _snapshots("atlite-sarah", "CM SAF SARAH", "influx", 30),
+        sign="atlite from sarah",
+        scan="sarah",
+        earlier_scan=("2006-01-01", "mviri"),
+    ),
     CUBE,
     GENERIC,
 )
@@ -110,7 +117,11 @@ PRODUCTS = {product.name: product for product in _PRODUCTS}
 # The names under which CM SAF, LSA SAF and OSI SAF publish means over days and months.
 DAILY_FILE_NAME = re.compile(r"^SIS[dm]m\d{8}|LSASAF_.*_DIDSSF_|OSISAF-RADFLX-24H")
 
+FORECAST_FILE_NAME = re.compile(r"^SISfc|forecast|fcst", re.IGNORECASE)
+
+ERA5_MEAN_RATES = ("msdwswrf", "avg_sdswrf")
 _GHI_NAMES = ("ghi", "sis", "ssi", "rsds", "swgdn", "dswrf", "sdswrf", "swdown", "influx")
+_RARER_NAMES = (*ERA5_MEAN_RATES, "dswrf_surface", "allsky_sfc_sw_dwn", "dsr", "swr")
 _GHI_STANDARD_NAME = re.compile(
     r"(integral_(wrt_time_)?of_)?(surface_)?downwelling_shortwave_flux(_in_air)?(_wrt_time)?"
 )
@@ -121,9 +132,13 @@ class NoIrradiance(BeamcubeError):
     """A sound file that holds something else."""
 
 
+def is_component(variable: str) -> bool:
+    return bool(_COMPONENT.fullmatch(own_name(variable)))
+
+
 def require_global(variable: str | None) -> None:
     """Any variable may be read, but only GHI can be separated."""
-    if variable and _COMPONENT.fullmatch(variable):
+    if variable and is_component(variable):
         raise BeamcubeError(
             f"variable names the input's global horizontal irradiance, and {variable} is not that. "
             "To choose among the results, use variables (--variables)."
@@ -142,7 +157,7 @@ def product_of_file_name(name: str) -> Product | None:
 
 def cube_timing(file: File) -> Timing | None:
     """The timing that beamcube stores with whatever it writes."""
-    interval = file.variables.get("interval")
+    interval = file.variables.get(file.find("interval") or "")
     if interval is None or "label" not in interval.attrs:
         return None
     return Timing(int(whole(interval).item()), interval.attrs["label"])
@@ -155,7 +170,7 @@ def recognise(file: File, name: str) -> tuple[Product, str]:
     if cube_timing(file):
         return CUBE, "the coordinate interval and its label"
     for product in _PRODUCTS:
-        if product.sign is None or product.variable not in file.variables:
+        if product.sign is None or not file.find(product.variable):
             continue
         if not product.sign:
             return product, f"the variable {product.variable}"
@@ -167,22 +182,21 @@ def recognise(file: File, name: str) -> tuple[Product, str]:
 
 def find_irradiance(file: File, product: Product, wanted: str | None) -> tuple[str, str]:
     """The name of the variable that holds GHI, and the evidence for it."""
-    if wanted and wanted in file.variables:
-        return wanted, "given"
-    if not wanted and product.variable in file.variables:
-        return product.variable, "the product's"
-    maps = {name: v for name, v in file.variables.items() if len(v.shape) >= 2}
-    by_name = [
-        name
-        for name in maps
-        if name.lower() in _GHI_NAMES and "clear_sky" not in text(maps[name].attrs, "standard_name")
-    ]
+    if named := file.find(wanted or product.variable):
+        return named, "given" if wanted else "the product's"
+    arrays = {name: v for name, v in file.variables.items() if v.dims not in ((), (name,))}
+    # The series of one cell has only time for a dimension.
+    maps = {name: v for name, v in arrays.items() if len(v.shape) >= 2} or arrays
+    all_sky = [n for n, v in arrays.items() if "clear_sky" not in text(v.attrs, "standard_name")]
+    by_name = [name for name in all_sky if own_name(name).lower() in _GHI_NAMES]
+    by_name = by_name or [name for name in all_sky if own_name(name).lower() in _RARER_NAMES]
     by_attribute = [
         name
-        for name in maps
-        if _GHI_STANDARD_NAME.fullmatch(text(maps[name].attrs, "standard_name"))
+        for name in arrays
+        if _GHI_STANDARD_NAME.fullmatch(text(arrays[name].attrs, "standard_name"))
     ]
     found = [name for name in by_name if name in by_attribute] or by_attribute or by_name
+    found = [name for name in found if name in maps] or found
     if wanted or not found:
         sought = f"variable {wanted!r}" if wanted else "variable known as global irradiance"
         raise NoIrradiance(

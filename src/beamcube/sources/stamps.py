@@ -2,16 +2,18 @@
 
 import re
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
 from beamcube.errors import BeamcubeError
-from beamcube.sources.variables import text
+from beamcube.sources.variables import Variable, text, whole
 
 SECOND = np.timedelta64(1, "s")
 YEARS = 1800, 2200
+JITTER = 60
+"""A stamp that misses its slot by fewer seconds than this is taken to mean it."""
 
 _YEAR = 365.2425 * 86400
 _ROUND = 300  # Seconds, of which every usual step is a multiple.
@@ -32,6 +34,27 @@ _DATE = re.compile(
 )
 _SEPARATORS = str.maketrans("", "", "-_T:")
 _PRECISION = {4: "Y", 6: "M", 8: "D", 10: "h", 12: "m", 14: "s"}
+
+
+def read_times(variable: Variable) -> np.ndarray:
+    """The stamps in a variable of CF numbers or of ISO texts."""
+    values = whole(variable)
+    if values.dtype.kind in "iuf":
+        return decode_times(values.ravel(), variable.attrs)
+    if values.dtype == "S1":  # A text is a row of characters.
+        values = np.ascontiguousarray(values).view(f"S{values.shape[-1]}")
+    return np.array([_moment(item) for item in values.ravel()], "datetime64[s]")
+
+
+def _moment(item: object) -> datetime:
+    written = item.decode(errors="replace") if isinstance(item, bytes) else str(item)
+    try:
+        moment = datetime.fromisoformat(written.strip())
+    except ValueError:
+        raise BeamcubeError(
+            f"The time {written!r} cannot be read. Write it like 2024-06-01T12:00."
+        ) from None
+    return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
 
 
 def decode_times(values: np.ndarray, attrs: Mapping[str, Any]) -> np.ndarray:
@@ -74,21 +97,32 @@ def _extremes(values: np.ndarray) -> list[float]:
 def named_periods(names: list[str], pattern: str = "") -> tuple[np.ndarray, np.ndarray] | None:
     """Where the period in each name starts, and where the next would; None unless all have one.
 
-    The first group of `pattern` finds the date. Without a pattern, anything like a date will do.
+    The first group of `pattern` finds the date, and a second one the end of the period. Without a
+    pattern, anything like a date will do.
     """
     search = re.compile(pattern or _DATE).search
-    matches = [search(name) for name in names]
-    digits = [match[1].translate(_SEPARATORS) for match in matches if match]
-    if len(digits) < len(names) or len(set(map(len, digits))) != 1:
+    matches = [match for name in names if (match := search(name))]
+    starts = _dates([match[1] for match in matches]) if len(matches) == len(names) else None
+    if starts is None:
         return None
-    precision = _PRECISION[len(digits[0])]
+    stops = following(starts).astype("datetime64[s]")
+    if matches[0].re.groups > 1:
+        ends = _dates([match[2] or match[1] for match in matches])
+        stops = stops if ends is None else np.maximum(stops, ends)
+    return starts.astype("datetime64[s]"), stops
+
+
+def _dates(texts: list[str]) -> np.ndarray | None:
+    """In the precision in which all are written."""
+    digits = [written.translate(_SEPARATORS) for written in texts]
+    if len(set(map(len, digits))) != 1:
+        return None
     length = len(digits[0]) * 3 // 2 - 2  # With a separator before each pair of digits.
     iso = [f"{d[:4]}-{d[4:6]}-{d[6:8]}T{d[8:10]}:{d[10:12]}:{d[12:]}"[:length] for d in digits]
     try:
-        starts = np.array(iso, f"datetime64[{precision}]")
+        return np.array(iso, f"datetime64[{_PRECISION[len(digits[0])]}]")
     except ValueError:
         return None
-    return starts.astype("datetime64[s]"), following(starts).astype("datetime64[s]")
 
 
 def following(periods: Any) -> Any:

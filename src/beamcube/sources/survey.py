@@ -1,49 +1,30 @@
 """Which file holds which slot, found out by opening as few files as possible."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from beamcube.errors import BeamcubeError
 from beamcube.sources.files import UnreadableFile, open_file
-from beamcube.sources.header import Header, read_header
+from beamcube.sources.header import Header, outside, read_header
 from beamcube.sources.listing import NoInput, base_name
 from beamcube.sources.options import Reading
-from beamcube.sources.products import NoIrradiance, product_of_file_name
+from beamcube.sources.products import (
+    FORECAST_FILE_NAME,
+    NoIrradiance,
+    is_component,
+    product_of_file_name,
+)
+from beamcube.sources.slots import Slots, steadied
 from beamcube.sources.stamps import SECOND, format_time, named_periods
+from beamcube.sources.units import find_unit
+from beamcube.sources.variables import text
 
 FEW_FILES = 48  # Up to this many are all opened at once, so that errors come early.
 
 _DIGITS = str.maketrans("", "", "0123456789")
-
-
-@dataclass(frozen=True, eq=False)
-class Slots:
-    """A table of stamps, with the file that holds each and its index there. Stamps may repeat."""
-
-    stamps: np.ndarray
-    paths: np.ndarray
-    indices: np.ndarray
-
-    @classmethod
-    def of_file(cls, path: str, stamps: np.ndarray) -> "Slots":
-        return cls(stamps, np.array([path], object).repeat(stamps.size), np.arange(stamps.size))
-
-    @classmethod
-    def merged(cls, tables: list["Slots"]) -> "Slots":
-        """All the rows, in order of time."""
-        stamps = np.concatenate([table.stamps for table in tables])
-        paths = np.concatenate([table.paths for table in tables])
-        indices = np.concatenate([table.indices for table in tables])
-        return cls(stamps, paths, indices)[np.argsort(stamps, kind="stable")]
-
-    def __getitem__(self, rows: slice | np.ndarray) -> "Slots":
-        return Slots(self.stamps[rows], self.paths[rows], self.indices[rows])
-
-    def rows(self, first: np.datetime64, last: np.datetime64) -> slice:
-        """The rows from `first` to `last`, in a table that is in order."""
-        return slice(self.stamps.searchsorted(first), self.stamps.searchsorted(last, "right"))
 
 
 class Survey:
@@ -67,17 +48,44 @@ class Survey:
         families = defaultdict(list)
         for path in paths:
             families[base_name(path).translate(_DIGITS)].append(path)
+        forecasts = [families.pop(kind) for kind in [*families] if FORECAST_FILE_NAME.search(kind)]
         tables = [table for family in families.values() for table in self._family(family)]
+        self.left_out: dict[str, str] = {}
+        if self._header is None and (self.foreign or not self._outside):
+            tables = [table for family in forecasts for table in self._family(family)]
+        else:
+            reason = "by its name it is a forecast, which should be read separately"
+            self.left_out = {path: reason for family in forecasts for path in family}
         if self._header is None or not tables:
             raise self._nothing_found()
         self.header: Header = self._header
-        known = Slots.merged(tables)
-        self.slots: Slots = known[known.rows(self._first, self._last)]
-        self.stamps: np.ndarray = np.unique(np.concatenate([known.stamps, *self._named]))
+        known = Slots.merged(tables).without_strays(early=not reading.start, late=not reading.end)
+        stamps = steadied(np.concatenate([known.stamps, *self._named]))
+        self.known: Slots = replace(known, stamps=stamps[: known.stamps.size])
+        """All that were found, some of them beyond the period."""
+        self.slots: Slots = self.known.between(self._first, self._last)
+        self.stamps: np.ndarray = np.unique(stamps)
         """Those beyond the period too, so that the step does not depend on the period."""
         if not self.slots.stamps.size:
             self._outside += [known.stamps[0], known.stamps[-1]]
             raise self._nothing_found()
+
+    def unrecognised(self) -> dict[str, str]:
+        """Of the files without GHI, those that have another irradiance at times that GHI lacks."""
+        found = {}
+        for path in [] if self._reading.variable else self.foreign:
+            with suppress(BeamcubeError), open_file(path) as file:
+                for name, variable in file.variables.items():
+                    if is_component(name) or not find_unit(text(variable.attrs, "units")):
+                        continue
+                    header = read_header(file, replace(self._reading, variable=name, bbox=None))
+                    stamps = header.check(file)[1]
+                    within = stamps[(stamps >= self._first) & (stamps <= self._last)]
+                    if within.size and not np.isin(within, self.stamps).any():
+                        own = self.header.structure.variable
+                        found[path] = f"it has {name} and not {own}. If that is GHI, rename it"
+                    break
+        return found
 
     def _family(self, paths: list[str]) -> list[Slots]:
         names = [base_name(path) for path in paths]
@@ -86,7 +94,9 @@ class Survey:
         if periods is None:
             return self._open_all(paths)
         starts, stops = periods
-        wanted = np.flatnonzero((starts <= self._last) & (stops > self._first))
+        minutes = (starts + 30 * SECOND).astype("datetime64[m]")  # Names can have jitter too.
+        begun = np.minimum(starts, minutes) <= self._last
+        wanted = np.flatnonzero(begun & ((stops > self._first) | (minutes >= self._first)))
         self._outside += [starts.min(), stops.max() - SECOND]
         if product and not wanted.size:
             return []
@@ -97,14 +107,12 @@ class Survey:
         if begins_late and not product and any(s.size > 1 for s in probes.values()):
             # A name may give only the first day of a file that reaches into the period.
             probes |= self._probe(paths, earlier[[starts[earlier].argmax()]])
-        if any(((s < starts[n]) | (s >= stops[n])).any() for n, s in probes.items()):
+        if any(outside(s, starts[n], stops[n]).any() for n, s in probes.items()):
             del self._outside[-2:]
             return self._open_all(paths)  # The digits are not the time of the data.
         if not probes:
             return []
         one_slot_each = all(s.size == 1 and s[0] == starts[n] for n, s in probes.items())
-        if one_slot_each:
-            self._named.append(starts)
         chosen = [paths[n] for n in wanted]
         if wanted.size <= FEW_FILES or not one_slot_each:
             tables = self._open_all(chosen)
@@ -112,6 +120,8 @@ class Survey:
             self.trusted_names = True
             table = Slots(starts[wanted], np.array(chosen, object), np.zeros(wanted.size, int))
             tables = [table[np.array([self._stamps.get(p, ()) is not None for p in chosen])]]
+        if one_slot_each:
+            self._named.append(np.delete(starts, wanted))
         for path in sorted(self.foreign.keys() & chosen):  # Among its kin, such a file is damaged.
             del self.foreign[path]
             self._skip(UnreadableFile(path, "the irradiance variable is not in it"))

@@ -17,7 +17,7 @@ SPELLING = re.compile(
 """Finds a unit within text that is in lower case and has no superscripts."""
 
 _PUNCTUATION = re.compile(r"[\s*^.·(){}]")
-_ALIASES = ((r"^ws(?![hq])", "j"), (r"^j(oules?)?/?m-?2(s-1|/s)$", "wm-2"))
+_ALIASES = ((r"^ws(?![hq])", "j"), ("^wm-2s$", "jm-2"), (r"^j(oules?)?/?m-?2(s-1|/s)$", "wm-2"))
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,9 @@ from beamcube.sources.units import is_watts
 _DEFAULT_FILL = {"i1": -127, "u1": 255, "i2": -32767, "u2": 65535, "i4": -2147483647}
 _HUGE = 1e30  # Below netCDF's default fill for floats, and above any quantity read here.
 _FULL_SUN = 1000  # W m-2.
+_MARKERS = "_FillValue", "missing_value", "MISSING_VALUE", "MISS_VALUE"
+_LIMITS = "valid_range", "valid_min", "valid_max"
+PACKING = "scale_factor", "add_offset", "SCALING_FACTOR", "OFFSET", "_Unsigned", *_MARKERS, *_LIMITS
 
 
 class Variable(Protocol):
@@ -41,17 +44,47 @@ class View:
     read: Callable[[tuple[slice, ...]], np.ndarray]
     chunks: Any = None
 
+    @classmethod
+    def of(cls, array: Variable) -> "View":
+        parts = array.dims, array.shape, array.dtype, array.attrs
+        return cls(*parts, lambda index: np.asarray(array[index]), array.chunks)
+
     def __getitem__(self, index: tuple[slice, ...]) -> np.ndarray:
         return self.read(index)
 
 
 @dataclass(frozen=True)
 class File:
-    """An open file or store."""
+    """An open file or store. A variable in a group has a name such as "radiation/ghi"."""
 
     path: str
     attrs: Mapping[str, Any]
     variables: Mapping[str, Variable]
+
+    def around(self, name: str) -> dict[str, Variable]:
+        """All the variables, beginning with those of the group of one and of the groups above."""
+
+        def distance(other: str) -> int:
+            group = sibling(other, "")
+            return -len(group) if name.startswith(group) else 1
+
+        return {other: self.variables[other] for other in sorted(self.variables, key=distance)}
+
+    def find(self, name: str, near: str = "") -> str | None:
+        """The full name of a variable, in whichever group is nearest to another's."""
+        if sibling(near, name) in self.variables:
+            return sibling(near, name)
+        return next((other for other in self.around(near) if own_name(other) == name), None)
+
+
+def own_name(name: object) -> str:
+    """A variable's name without its groups."""
+    return str(name).rpartition("/")[2]
+
+
+def sibling(of: str, name: str) -> str:
+    """A name within the group of a variable."""
+    return of[: of.rfind("/") + 1] + name
 
 
 def whole(variable: Variable) -> np.ndarray:
@@ -99,8 +132,7 @@ class Packing:
         scale, offset = float(attrs.get("scale_factor", 1)), float(attrs.get("add_offset", 0))
         if divisor := float(attrs.get("SCALING_FACTOR", 0)):
             scale, offset = 1 / divisor, float(attrs.get("OFFSET", 0))
-        names = ("_FillValue", "missing_value", "MISSING_VALUE", "MISS_VALUE")
-        markers = [float(x) for name in names if name in attrs for x in np.ravel(attrs[name])]
+        markers = [float(x) for name in _MARKERS if name in attrs for x in np.ravel(attrs[name])]
         low, high = _valid_range(attrs, scale, offset, packed=dtype.kind != "f")
         if dtype.kind == "i" and text(attrs, "_Unsigned").lower() == "true":
             dtype, turn = np.dtype(f"u{dtype.itemsize}"), 256**dtype.itemsize
@@ -148,16 +180,17 @@ def _valid_range(
         limits = limits.replace(",", " ").split()
     if np.size(limits) != 2:
         limits = attrs.get("valid_min"), attrs.get("valid_max")
-    low = -_HUGE if limits[0] is None else float(limits[0])
-    high = _HUGE if limits[1] is None else float(limits[1])
     # CF wants limits packed like the values. They are not if they are fractional numbers, or if
     # packed they would cut off ordinary sunshine, as when xarray has packed the values later.
-    sunshine = high * scale + offset < _FULL_SUN <= high and is_watts(text(attrs, "units"))
-    low, high = (
-        (limit - offset) / scale if packed and (sunshine or isinstance(given, float)) else limit
-        for limit, given in zip((low, high), limits, strict=True)
-    )
-    return low, high
+    most = -np.inf if limits[1] is None else float(limits[1])
+    sunshine = most * scale + offset < _FULL_SUN <= most and is_watts(text(attrs, "units"))
+    stored = [-_HUGE, _HUGE]
+    for side, limit in enumerate(limits):
+        if limit is not None and packed and (sunshine or isinstance(limit, float)):
+            stored[1 - side if scale < 0 else side] = (float(limit) - offset) / scale
+        elif limit is not None:
+            stored[side] = float(limit)
+    return min(stored), max(stored)
 
 
 def decoded(variable: Variable, dtype: type = np.float64) -> np.ndarray:
