@@ -42,9 +42,10 @@ class Slots:
     def without(self, path: object) -> "Slots":
         return self[self.paths != str(path)]
 
-    def without_strays(self, *, early: bool, late: bool) -> "Slots":
-        """Less any `early` or `late` stamps that lie alone, far from the others."""
+    def without_strays(self, first: np.datetime64, last: np.datetime64) -> "Slots":
+        """Less the stamps that lie alone, far from the others and from the period's limits."""
         stamps = self.stamps
+        early, late = int(stamps[0] - first > _YEAR), int(last - stamps[-1] > _YEAR)
         edges = np.array([0, *np.flatnonzero(np.diff(stamps) > _MONTH) + 1, stamps.size])
         groups = [slice(*ends) for ends in pairwise(edges)]
         main = stamps[groups[np.diff(edges).argmax()]]

@@ -59,7 +59,7 @@ class Survey:
         if self._header is None or not tables:
             raise self._nothing_found()
         self.header: Header = self._header
-        known = Slots.merged(tables).without_strays(early=not reading.start, late=not reading.end)
+        known = Slots.merged(tables).without_strays(self._first, self._last)
         stamps = steadied(np.concatenate([known.stamps, *self._named]))
         self.known: Slots = replace(known, stamps=stamps[: known.stamps.size])
         """All that were found, some of them beyond the period."""
