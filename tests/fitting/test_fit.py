@@ -205,3 +205,12 @@ def test_the_command_prints_scores_and_writes_a_file_once(tmp_path, capsys):
 def test_a_chain_of_neighbours_is_held_out_together(pair):
     stations = [replace(pair[0], latitude=north) for north in (40, 40.08, 41, 40.04, 40.12)]
     assert Folds.of(stations, pair[0].middles).sites.tolist() == [0, 0, 1, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("model", "ghi", "words"),
+    [("learned_satellite", "ghi", "pyranometer"), ("learned_ground", "sat_ghi", "measured GHI")],
+)
+def test_a_network_fitted_to_the_other_kind_of_ghi_is_doubted(model, ghi, words):
+    with pytest.warns(bc.BeamcubeWarning, match=words), pytest.raises(bc.BeamcubeError):
+        bc.fit("unread.csv", model, ghi=ghi)

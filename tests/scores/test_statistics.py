@@ -64,6 +64,7 @@ def test_only_complete_pairs_count():
         assert np.isnan(list(nothing.values())).all()
 
 
+@pytest.mark.filterwarnings("ignore:The coordinates differ")
 def test_series_are_paired_by_time_in_any_zone():
     measured = pd.Series([1.0, 20, 300], pd.date_range("2024-01-01", periods=3, freq="h"))
     modelled = (measured + 2).tz_localize("UTC").tz_convert("Asia/Tokyo")[:0:-1]
@@ -149,10 +150,31 @@ def test_values_are_never_paired_all_with_all_or_with_none():
     for pair, options, message in [
         ((series.values[:, None], series.values), {}, "one shape"),
         ((array, array.rename(time="valid_time")), {}, "same names"),
-        ((series, series.shift(freq="1h")), {}, "no label in common"),
+        ((series, series.shift(freq="1h")), {}, "no time in common"),
         ((array[[0, 0, 1]], array), {}, "repeated time"),
         ((array, array), {"dim": 0}, "no dimension 0"),
         ((series.values, series.values), {"dim": 1}, "below 1"),
     ]:
         with pytest.raises(bc.BeamcubeError, match=message):
             bc.score(*pair, **options)
+
+
+@pytest.mark.filterwarnings("error")
+def test_coordinates_that_differ_only_in_precision_are_the_same():
+    times = pd.date_range("2024-06-01", periods=4, freq="h")
+    ours = xr.DataArray(np.arange(12.0).reshape(4, 3), {"time": times, "lat": [47.95, 48, 48.05]})
+    theirs = ours.assign_coords(
+        lat=ours["lat"].astype("float32"), time=times + pd.to_timedelta([0, 1, -1, 0], "ms")
+    )[:, ::-1]
+    np.testing.assert_array_equal(bc.score(ours + 10, theirs, dim="time")["mbe"], [10, 10, 10])
+    assert bc.score(ours[0].to_series(), theirs[0].to_series())["n"] == 3
+
+
+@pytest.mark.parametrize("function", [bc.score, bc.yield_error])
+def test_labels_without_a_partner_are_counted_aloud(function):
+    series = pd.Series(np.arange(8.0), pd.date_range("2024-06-01", periods=8, name="time"))
+    for one, other in (series, series[::2]), (series.to_xarray(), series[::2].to_xarray()):
+        with pytest.warns(bc.BeamcubeWarning, match="8 values in modelled and 4 in measured"):
+            function(one, other)
+    with pytest.raises(bc.BeamcubeError, match="Give both a coordinate"):
+        function(xr.DataArray(np.ones(3)), xr.DataArray(np.ones(4)))

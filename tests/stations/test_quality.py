@@ -191,3 +191,17 @@ def test_columns_that_are_not_measurements_are_passed_over(sound):
     assert not quality_control(data, latitude=40, longitude=-30, label="start").any(axis=None)
     with pytest.raises(BeamcubeError, match="needs a DataFrame"):
         quality_control(data["ghi"])
+
+
+def test_the_diffuse_sensor_at_wuerzburg_reads_low(real):
+    (finding,) = check(real["wuerzburg"]).warnings
+    assert "diffuse sensor reads 10 % low" in finding
+
+
+def test_daytime_alone_raises_no_alarm(shared):
+    listed = pd.read_csv(shared / "meteosat/stations.csv").query("id in ('aachen', 'salta')")
+    listed["file"] = f"{shared}/meteosat/" + listed["file"]
+    network = {"id": "02014", "file": shared / "meteosat/network_2022.nc", "label": "center"}
+    for station in read_stations(pd.concat([listed, pd.DataFrame([network])])):
+        quality = check(station)
+        assert (quality.kept > 0.99, quality.warnings) == (True, [])

@@ -16,7 +16,7 @@ def validate(
     Parameters
     ----------
     cube
-        The output of a run.
+        The output of a run; or series at sites, from extract or in a weather file.
     method
         The station's own pixel, bilinear interpolation, or the mean of a box.
     box

@@ -73,6 +73,7 @@ def fit(
         raise BeamcubeError(f"hours are for the daily model ramirez, not {model}. Leave them out.")
     if output is not None:
         model_files.writable(output, overwrite)
+    _check_input(model, ghi)
     listed = read_stations(stations, keep=[ghi] * (ghi != "ghi"))
     fitted: Any
     if model == "ramirez":
@@ -90,6 +91,21 @@ def fit(
     if output is not None:
         fitted.save(output, overwrite=overwrite)
     return fitted
+
+
+def _check_input(model: str, ghi: str) -> None:
+    """A network learns the errors of the GHI that it is given, and its name says whose they are."""
+    if ghi == "ghi" and model in ("learned_satellite", "learned_multisat"):
+        doubt(
+            f"{model} is for a satellite's GHI, but is fitted to the column ghi, which is the "
+            "station's pyranometer. It would trust a satellite too much. Set `ghi` to the "
+            "satellite's column, such as sat_ghi, or fit learned_ground."
+        )
+    if ghi.endswith("_ghi") and model == "learned_ground":
+        doubt(
+            f"learned_ground is for measured GHI, but is fitted to the estimate {ghi}. "
+            "Leave `ghi` out, or fit learned_satellite."
+        )
 
 
 def _usable(stations: list[Station], prepare: Callable[[Station, int], Prepared]) -> list[Prepared]:

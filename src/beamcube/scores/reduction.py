@@ -1,6 +1,6 @@
 """Carries a statistic of paired samples across NumPy, pandas and xarray objects."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from math import prod
@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from beamcube.errors import BeamcubeError
+from beamcube.scores.alignment import partners
 
 Statistic = Callable[[np.ndarray, np.ndarray], Mapping[str, np.ndarray]]
 """From modelled and measured rows of samples, NaN in the same places, to results by row."""
@@ -59,24 +60,14 @@ def _broadcast(modelled: Any, measured: Any) -> Sequence[np.ndarray]:
 
 def _on_common_index(modelled: pd.Series, measured: pd.Series) -> tuple[pd.Series, pd.Series]:
     modelled, measured = _in_naive_utc(modelled), _in_naive_utc(measured)
-    _check_pairable("label", modelled.index, measured.index)
+    measured = measured.set_axis(
+        partners(modelled.index.name or "label", modelled.index, measured.index)
+    )
     return modelled.astype(float).align(measured.astype(float), join="inner")
 
 
 def _in_naive_utc(series: pd.Series) -> pd.Series:
     return series.tz_convert(None) if getattr(series.index, "tz", None) else series
-
-
-def _check_pairable(name: Hashable, one: pd.Index, other: pd.Index) -> None:
-    if one.equals(other) or one.empty or other.empty:
-        return
-    if not (one.is_unique and other.is_unique):
-        raise BeamcubeError(f"Values with a repeated {name} cannot be paired. Drop the repeats.")
-    if one.intersection(other).empty:
-        raise BeamcubeError(
-            f"modelled and measured have no {name} in common. Bring them to the same "
-            "coordinates first, for example with interp_like."
-        )
 
 
 def _aligned(modelled: Any, measured: Any) -> Sequence[xr.DataArray]:
@@ -98,8 +89,16 @@ def _aligned(modelled: Any, measured: Any) -> Sequence[xr.DataArray]:
             f"modelled has the dimensions {one.dims} and measured {other.dims}, which would pair "
             "all values with all. Give them the same names with rename, or broadcast them."
         )
-    for name in one.indexes.keys() & other.indexes.keys():
-        _check_pairable(name, one.indexes[name], other.indexes[name])
+    for name in {*one.dims} & {*other.dims}:
+        if name in one.indexes and name in other.indexes:
+            labels = partners(name, one.indexes[name], other.indexes[name])
+            if labels is not other.indexes[name] and labels.nlevels == 1:
+                other = other.assign_coords({name: (name, labels.to_numpy(), other[name].attrs)})
+        elif one.sizes[name] != other.sizes[name]:
+            raise BeamcubeError(
+                f"Along {name}, modelled has {one.sizes[name]} values and measured "
+                f"{other.sizes[name]}. Give both a coordinate {name} to pair them by."
+            )
     return xr.broadcast(*xr.align(one, other, join="inner", copy=False))
 
 

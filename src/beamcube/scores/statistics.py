@@ -17,8 +17,8 @@ def score(modelled: Any, measured: Any, *, dim: Any = None, parameters: int | No
     Parameters
     ----------
     modelled, measured
-        Arrays, Series or DataArrays. Labelled ones are paired by their labels. Night counts unless
-        you mask it.
+        Arrays, Series or DataArrays. Labelled ones are paired by their labels, with a warning if
+        some have no partner. Night counts unless you mask it.
     dim
         The dimensions (for arrays, the axes) to score over; by default all. With "time", two
         cubes give maps.

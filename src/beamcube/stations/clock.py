@@ -85,7 +85,9 @@ def check_clock(station: Station) -> list[str]:
         daylight, overall = replace(daylight, latitude=-station.latitude), mirrored
     month_of = times[rows].astype("datetime64[M]")
     groups = np.split(np.arange(len(rows)), np.flatnonzero(month_of[1:] != month_of[:-1]) + 1)
-    months = {str(month_of[g[0]]): daylight[g] for g in groups if len(g) >= 120}
+    # Without its nights, a month shows little of dawn and dusk, and needs more days to tell.
+    least = 120 if np.mean(daylight.seen < 0.01) > 0.1 else 300
+    months = {str(month_of[g[0]]): daylight[g] for g in groups if len(g) >= least}
     off = {month: lag for month, part in months.items() if (lag := part.lag(_NOTABLE_IN_A_DAY))}
     typical = sorted(off.values())[len(off) // 2] if off else 0
     if sum(part.favours(0, typical) for part in months.values()) > 0.1 * len(months):

@@ -18,27 +18,32 @@ def dead(name: str, sky: Sky) -> Verdict:
     spell = np.cumsum((applies & ~low) | (np.diff(sky.days, prepend=0) > 0))[low]
     spells = pd.DataFrame({"seen": values[low], "clear": sky.clear[low]}).groupby(spell)
     spread, mean = spells.transform("std"), spells.transform("mean")
-    flat = (spread["seen"] < 0.02 * spread["clear"]) | (mean["seen"] < 0.015 * mean["clear"])
-    lasting = spells.transform("size") >= sky.rows_in(3 * _HOUR, 4)
+    hours = spells.transform("size") * sky.interval / _HOUR
+    # A storm can be as dark, and steady for a while, but not for a whole day.
+    flat = spread["seen"] < np.where(hours >= 7, 0.03, 0.01) * spread["clear"]
+    flat &= (hours >= max(3, 4 * sky.interval / _HOUR)) & (mean["seen"] < 0.1 * mean["clear"])
     fails = values < 1
-    fails[low] |= (flat & lasting & (mean["seen"] < 0.08 * mean["clear"])).to_numpy()
+    fails[low] |= flat.to_numpy()
     return applies, fails
 
 
 def stuck(name: str, sky: Sky) -> Verdict:
+    """One value for hours while the sun rose or sank, which it hardly does near a pole."""
     values = sky[name]
-    run = np.cumsum(np.diff(values, prepend=np.nan) != 0)
+    changes = np.diff(values, prepend=np.nan) != 0
+    run, starts = np.cumsum(changes) - 1, np.flatnonzero(changes)
     lasting = np.bincount(run, sky.mu > 0) >= sky.rows_in(3 * _HOUR, 4)
+    lasting &= np.maximum.reduceat(sky.clear, starts) - np.minimum.reduceat(sky.clear, starts) > 30
     return np.isfinite(values), lasting[run] & (values > 10)  # Less may be a steady offset.
 
 
 def offset(name: str, sky: Sky) -> Verdict:
-    """Days whose night is far from 0. Cooling takes a thermopile some way below it."""
+    """Days that begin and end far from 0. Cooling takes a thermopile some way below it."""
     night = (sky.zenith > 100) & np.isfinite(sky[name])
-    nights = pd.Series(sky[name][night]).groupby(sky.days[night])
-    # All but a few of the values, so that a wrong clock is not taken for an offset.
-    shifted = (nights.quantile(0.1) > 10) | (nights.quantile(0.9) < -30)
-    shifted &= nights.size() >= sky.rows_in(2 * _HOUR, 3)
+    evening = np.diff(sky.zenith, append=np.inf) > 0
+    halves = pd.Series(sky[name][night]).groupby([sky.days[night], evening[night]])
+    levels = halves.median()[halves.size() >= sky.rows_in(_HOUR, 2)]
+    shifted = (~levels.between(-30, 10)).groupby(level=0).sum() == 2
     return np.isfinite(sky[name]), np.isin(sky.days, shifted.index[shifted])
 
 
@@ -54,7 +59,7 @@ def interpolated(name: str, sky: Sky) -> Verdict:
 
     length = total(np.ones(1))
     # Diffuse and beam are flatter than GHI under a clear sky, and must be straight for longer.
-    enough = length >= (sky.rows_in(_HOUR, 3) if name == "ghi" else sky.rows_in(3 * _HOUR, 4))
+    enough = length >= (sky.rows_in(_HOUR, 4) if name == "ghi" else sky.rows_in(3 * _HOUR, 4))
     due = total(_bend(sky.clear, lag) * values / np.maximum(sky.clear, 100))
     by_night = total((sky.zenith > 96) & (values > 10)) >= sky.rows_in(_HOUR, 2)
     sloping = abs(total(np.diff(values, prepend=np.nan))) > rounding  # Else it is stuck or dead.
@@ -73,8 +78,8 @@ def copied(name: str, sky: Sky) -> Verdict:
     # A clear day may repeat, but it rises and falls only once.
     slope = np.diff(values, prepend=np.nan)
     steep = np.flatnonzero(same & (abs(slope) > 5))
-    turns = steep[1:][(slope[steep[1:]] * slope[steep[:-1]] < 0)]
-    cloudy = np.bincount(run[turns], minlength=run.max() + 1) >= 4
+    turns = (np.diff(np.sign(slope[steep])) != 0) & (np.diff(run[steep]) == 0)
+    cloudy = np.bincount(run[steep[1:][turns]], minlength=run.max() + 1) >= 3
     lasting = np.bincount(run, same) >= sky.rows_in(3 * _HOUR, 6)
     return np.isfinite(values), (cloudy & lasting)[run] & same
 

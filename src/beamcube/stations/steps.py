@@ -36,7 +36,7 @@ def usual_step(source: str, index: pd.Index) -> int:
 def on_steps_of_utc(data: pd.DataFrame, interval: int) -> pd.DataFrame:
     """Means over steps of true solar time, as means over the nearest regular steps of UTC.
 
-    The running sum of each column is interpolated, so no energy is gained or lost.
+    The running sum of each column is interpolated, which keeps the energy of each day.
     """
     from scipy.interpolate import PchipInterpolator
 

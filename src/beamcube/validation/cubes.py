@@ -1,7 +1,10 @@
-"""A cube against ground stations."""
+"""A cube, or series at sites, against ground stations."""
 
 import json
 import logging
+import os
+import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,40 +27,60 @@ from beamcube.stations.columns import COMPONENTS
 from beamcube.stations.lists import read_stations
 from beamcube.stations.station import Station
 from beamcube.sums.energy_yield import angles_at
+from beamcube.validation import series
 
 log = logging.getLogger(__name__)
 
 _SAME_ANGLE = 0.5  # Degrees.
+_PLANE = re.compile(r"gti(_\d+(\.\d+)?){2}")  # As a table names it.
 
 
 def study_cube(
     source: Any, listing: Any, method: str, box: int, window: str | None, rules: Rules
 ) -> Study:
-    cube = _opened(source)
-    interval = timing_of(cube).interval
-    seconds = parse_duration(window) if window else interval
+    opened = _opened(source)
+    cube = opened if isinstance(opened, xr.Dataset) else next(iter(opened.values()))
+    seconds = parse_duration(window) if window else timing_of(cube).interval
     stations = {station.id: station for station in read_stations(listing)}
     study = Study(rules, setup=_setup(cube, method, box, seconds))
     study.training_unknown = _teachers(cube.attrs) is None
-    series = _series(study, cube, list(stations.values()), method, box)
-    for id in series["site"].values:
+    if opened is cube:
+        sites = _at_stations(study, cube, list(stations.values()), method, box)
+    elif method != "nearest":
+        raise BeamcubeError("method and box choose among pixels. Leave them out for a series.")
+    else:
+        study.setup["Value at a station"] = cube.attrs.get("extraction", "the series at its site")
+        sites = series.match(study, dict(opened), list(stations.values()))
+    for id, here in sites.items():
         log.info("Scoring station %s", id)
-        station, here = study.admit(stations[id]), series.sel(site=id)
-        study.distances[id] = float(here["distance"])
+        station = study.admit(stations[id])
         found = _pairs(study, station, here, seconds)
         study.add(station, found, "none of its measurements coincides with a value of the cube")
     study.require_pairs()
     return study
 
 
-def _opened(source: Any) -> xr.Dataset:
-    cube = open_unchunked(source)
-    if cube is None:
-        name = source if not isinstance(source, xr.DataArray) else "A DataArray"
+def _opened(source: Any) -> xr.Dataset | series.Sites:
+    """A grid, or series by site."""
+    cube = as_dataset(source) if isinstance(source, xr.DataArray) else open_unchunked(source)
+    if cube is not None:
+        cube = _scored(cube)
+        return series.sites_of_dataset(cube) if series.is_series(cube) else cube
+    if isinstance(source, pd.DataFrame | pd.Series):
+        sites = series.sites_of_table(source)
+    elif isinstance(source, str | os.PathLike) and not Path(source).expanduser().is_dir():
+        sites = series.sites_of_file(source)
+    else:
         raise BeamcubeError(
-            f"{name} is not a cube. Give the output of `beamcube run`, or a Dataset."
+            f"{source!s:.200} is not a cube. Give the output of `beamcube run` or of "
+            "`beamcube extract`, a Dataset or a table."
         )
+    return {id: _scored(site) for id, site in sites.items()}
+
+
+def _scored(cube: xr.Dataset) -> xr.Dataset:
     scored = [name for name in (*COMPONENTS, "gti") if name in cube]
+    scored += [str(name) for name in cube if _PLANE.fullmatch(str(name))]
     if not scored:
         raise BeamcubeError(f"The cube has none of ghi, dni, dhi and gti, only {list(cube)}.")
     irradiances(as_dataset(cube), scored)  # Sums are not to be scored as if they were W m-2.
@@ -66,9 +89,9 @@ def _opened(source: Any) -> xr.Dataset:
     return cube.drop_vars([n for n, values in cube.items() if values.ndim and n not in scored])
 
 
-def _series(
+def _at_stations(
     study: Study, cube: xr.Dataset, stations: list[Station], method: str, box: int
-) -> xr.Dataset:
+) -> series.Sites:
     """The cube at the stations, for as long as any of them measured."""
     rows = [(s.id, s.name, s.latitude, s.longitude) for s in stations]
     sites = pd.DataFrame(rows, columns=["id", "name", "latitude", "longitude"]).set_index("id")
@@ -80,7 +103,9 @@ def _series(
     first = max(start, min(s.middles[0] for s in stations).astype("datetime64[s]")) - margin
     last = min(end, max(s.middles[-1] for s in stations).astype("datetime64[s]")) + margin
     pixels = read_pixels(between(cube, first, last), stencils)
-    return blend(pixels, stencils, sites).sortby("time")
+    blended = blend(pixels, stencils, sites).sortby("time")
+    study.distances |= blended["distance"].to_series().to_dict()
+    return {id: blended.sel(site=id) for id in blended["site"].values}
 
 
 def _pairs(study: Study, station: Station, here: xr.Dataset, window: int) -> list[Pairs | None]:
@@ -128,6 +153,7 @@ def _counterparts(study: Study, station: Station, here: xr.Dataset) -> dict[str,
         for name, plane in planes_of(here).items()
         if isinstance(plane, Fixed) and "gti" in here
     }
+    planes |= {str(n): angles for n in here if (angles := orientation(str(n)))}
     for column in station.measured:
         if angles := orientation(column):
             name = next((name for name, other in planes.items() if _same(angles, other)), None)
@@ -136,7 +162,7 @@ def _counterparts(study: Study, station: Station, here: xr.Dataset) -> dict[str,
                 study.remarks[remark].append(station.id)
                 log.warning("%s of %s. Add it to the run to have it scored.", remark, station.id)
             else:
-                found[column] = here["gti"].sel(plane=name).values
+                found[column] = (here[name] if name in here else here["gti"].sel(plane=name)).values
     return found
 
 

@@ -63,7 +63,8 @@ def validate(
     Parameters
     ----------
     cube
-        The output of `run`, or a Dataset from `separate` and `transpose`.
+        The output of `run`, or a Dataset from `separate` and `transpose`. Or series at sites:
+        what `extract` returns or wrote, one point of a cube, a weather file or a table.
     stations
         A station list, as a file or a DataFrame.
     method, box
