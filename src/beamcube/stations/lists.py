@@ -191,7 +191,7 @@ def _read(path: str | os.PathLike[str]) -> pd.DataFrame:
 
 
 def _tidy(cell: str) -> str:
-    return unicodedata.normalize("NFC", cell).strip().strip("\0\u200b\ufeff")
+    return unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip().strip("\0\u200b\ufeff")
 
 
 def _positions(source: str, headers: list[str], required: tuple[str, ...]) -> dict[str, int]:

@@ -16,7 +16,7 @@ class Clues(NamedTuple):
 
     title: str
     cells: Mapping[str, str]
-    """The fields of the title and the site's first row, by their plain names."""
+    """The fields of the title and the site's first row, by names such as `time_zone`."""
     times: np.ndarray
     """The readings of its clock."""
 
@@ -81,7 +81,7 @@ def _knmi_position(clues: Clues) -> dict[str, Any]:
 
 def _sam_timing(clues: Clues) -> dict[str, Any]:
     """With minutes, a stamp is the moment of its values. Without, hours count from 0."""
-    zone = next((clues.cells[key] for key in ("time zone", "tz") if clues.cells.get(key)), None)
+    zone = next((clues.cells[key] for key in ("time_zone", "tz") if clues.cells.get(key)), None)
     return {"timezone": zone, "label": "instant" if "minute" in clues.cells else "start"}
 
 
@@ -142,7 +142,7 @@ _FORMATS = (
     ),
     TableFormat(
         "Météo-France",
-        _having("(num_)?poste", "glo"),
+        _having("(num.?)?poste", "glo"),
         "end",
         units="J/cm2",
         names={"ghi": "glo", "dni": "dir", "dhi": "dif"},
@@ -175,7 +175,7 @@ _FORMATS = (
     _open_meteo("", "instant"),
     TableFormat(
         "beamcube extract",
-        _having("time", "observation_time"),
+        _having("time", "observation.time"),
         time="time",
         facts=_extracted_timing,
     ),

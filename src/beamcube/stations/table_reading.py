@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -62,7 +63,7 @@ def read_series(text: Text, options: Options) -> list[Recording]:
     recordings = []
     for number, first in enumerate(rows.first):
         own = slice(None) if len(rows.first) == 1 else rows.sites == number
-        cells = {name.lstrip("# "): cell for name, cell in (fields | first).items()}
+        cells = {"_".join(words(name)): cell for name, cell in (fields | first).items()}
         facts = shared | _identity(table, site, {name: first[name] for name in steady})
         facts |= format.facts(Clues(table.title, cells, local[own]))
         told = zone or facts["timezone"]
@@ -108,8 +109,11 @@ def _identity(table: Table, site: int | None, cells: dict[str, str]) -> dict[str
     if not {"latitude", "longitude"} <= facts.keys():
         facts = {}
     if site is not None:
-        name = cells.get("name") or cells.get("nom_usuel")
-        texts = {"id": cells[plain(table.names[site])], "name": name}
+        name = next(
+            (cell for key, cell in cells.items() if re.fullmatch("name|nom.usuel", key)), ""
+        )
+        legible = name and (name.isascii() or not table.text.guessed)
+        texts = {"id": cells[plain(table.names[site])], "name": legible and normalize("NFC", name)}
         # `extract` puts an apostrophe before what a spreadsheet would run as a formula.
         facts |= {key: re.sub(r"^'(?=[=+@-])", "", text) for key, text in texts.items() if text}
     return facts
