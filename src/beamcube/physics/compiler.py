@@ -10,6 +10,7 @@ depend on how the data were cut up.
 
 import hashlib
 import threading
+import zlib
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import cache, wraps
@@ -22,21 +23,15 @@ import numpy as np
 from llvmlite import ir
 from llvmlite.binding import get_host_cpu_features
 from numba import types
-from numba.core import cgutils
-from numba.core.caching import FunctionCache
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic, overload, register_jitable
+
+from beamcube.errors import BeamcubeError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Cells = np.ndarray
 Coefficients = tuple[float, ...]
 
 _DTYPES: dict[type, type] = {float: np.float32, int: np.uint8, np.int16: np.int16}
-# A formula is one long chain of dependent steps. Working on several registers' worth of cells at
-# once gives the processor something to do while each step completes.
-_VECTOR_WIDTH = 16
 _compiling = threading.Lock()
 _loaded: list[Any] = []
 
@@ -95,7 +90,7 @@ def _loop_over(function: Callable[..., Any]) -> tuple[Callable[..., None], list[
     count = len(dtypes)
 
     def loop(operands: tuple[Any, ...]) -> None:
-        _sweep(function, operands, count)  # type: ignore[call-arg]
+        _sweep(function, operands, count)
 
     return _dispatcher(loop, function, as_tuple=True), dtypes
 
@@ -132,21 +127,45 @@ def _compile(function: FunctionType, origin: FunctionType, signature: tuple[Any,
     identity += Path(origin.__code__.co_filename).read_text(encoding="utf-8")
     version = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
     version.__qualname__ = f"{origin.__name__}_{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
-    if cached := _cached(version, signature):
-        return cached
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        raise BeamcubeError("NUMBA_DISABLE_JIT is set, but the models need Numba. Unset it.")
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        dispatcher = numba.njit(signature, cache=True, **options)(version)
+        dispatcher = numba.njit(cache=True, **options)(version)
+        seal = Path(dispatcher.stats.cache_path, f"{version.__qualname__}.crc")
+        if not seal.exists() or seal.read_bytes() != _checksum(seal):
+            for file in _cache_files(seal):  # Numba would fail on them, or run damaged code.
+                file.unlink(missing_ok=True)
+        elif cached := _cached(version, signature):
+            return cached
+        dispatcher.compile(signature)
+        seal.write_bytes(_checksum(seal))
     except (RuntimeError, OSError):  # Nowhere to write, or a full disk: do without the cache.
         dispatcher = numba.njit(signature, **options)(version)
     return dispatcher.get_overload(signature)
 
 
+def _cache_files(seal: Path) -> list[Path]:
+    return sorted(seal.parent.glob(f"*.{seal.stem}-*.nb[ic]"))
+
+
+def _checksum(seal: Path) -> bytes:
+    return b"%08x" % zlib.crc32(b"".join(file.read_bytes() for file in _cache_files(seal)))
+
+
 def _cached(function: FunctionType, signature: tuple[Any, ...]) -> Any:
-    """Numba's own way to its cache first loads the whole compiler, which takes half a second."""
-    with suppress(Exception), global_compiler_lock:  # A short cut: any failure takes the long way.
-        rtsys.initialize(cpu_target.target_context)
-        loaded = FunctionCache(function)._load_overload(signature, cpu_target.target_context)
+    """A short cut through Numba's private interfaces. Any failure takes the public way.
+
+    That first loads the whole compiler in each process, which adds 7 % to the CPU time of the main
+    job in benchmarks/bench.py, and 15 % to that of one new slot.
+    """
+    with suppress(Exception):
+        from numba.core import caching, compiler_lock, registry, runtime
+
+        with compiler_lock.global_compiler_lock:
+            context = registry.cpu_target.target_context
+            runtime.rtsys.initialize(context)
+            loaded = caching.FunctionCache(function)._load_overload(signature, context)
         _loaded.append(loaded)  # It owns the machine code.
         return loaded.entry_point
     return None
@@ -162,42 +181,23 @@ def _source_digest() -> str:
     return hashlib.sha256(b"".join(sources) + numba.__version__.encode()).hexdigest()
 
 
-@intrinsic(prefer_literal=True)
-def _sweep(typing: Any, function: Any, operands: Any, count: Any) -> Any:
-    """For each cell, call `function` on the later operands and store it in the first `count`.
-
-    This is the plain loop that one would write in Python, but for its vector width.
-    """
-    outputs = count.literal_value
-    inputs = tuple(t.dtype if isinstance(t, types.Array) else t for t in operands)
-    call = typing.resolve_function_type(function, inputs[outputs:], {})
-    kinds = call.return_type if outputs > 1 else [call.return_type]
-
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        items = cgutils.unpack_tuple(builder, arguments[1])
-        arrays = {
-            position: context.make_array(kind)(context, builder, items[position])
-            for position, kind in enumerate(operands)
-            if isinstance(kind, types.Array)
-        }
-        with cgutils.for_range(builder, arrays[0].nitems) as loop:
-            cells = {at: builder.gep(array.data, [loop.index]) for at, array in arrays.items()}
-            values = [builder.load(cells[at]) if at in cells else x for at, x in enumerate(items)]
-            result = context.get_function(function, call)(builder, values[outputs:])
-            results = cgutils.unpack_tuple(builder, result) if outputs > 1 else [result]
-            for at, (value, kind) in enumerate(zip(results, kinds, strict=True)):
-                builder.store(context.cast(builder, value, kind, inputs[at]), cells[at])
-            latch = builder.block
-        latch.terminator.set_metadata("llvm.loop", _width_hint(builder.module))
-
-    return types.void(function, operands, count), generate
+def _sweep(function: Any, operands: Any, count: Any) -> None:
+    """For each cell, call `function` on the later operands and store it in the first `count`."""
 
 
-def _width_hint(module: ir.Module) -> ir.MDValue:
-    width = module.add_metadata(["llvm.loop.vectorize.width", ir.IntType(32)(_VECTOR_WIDTH)])
-    hint = ir.MDValue(module, [], name=str(len(module.metadata)))
-    hint.operands = (hint, width)  # LLVM wants the node to name itself first.
-    return hint
+@overload(_sweep, prefer_literal=True, jit_options={"error_model": "numpy"}, strict=False)
+def _plain_loop(function: Any, operands: Any, count: Any) -> Any:
+    """Spelt out, since Numba cannot index a tuple that mixes arrays and numbers in a loop."""
+    names = [f"x{at}" for at in range(len(operands))]
+    cells = [f"x{at}" + "[i]" * isinstance(kind, types.Array) for at, kind in enumerate(operands)]
+    results, arguments = cells[: count.literal_value], cells[count.literal_value :]
+    source = f"""def loop(function, operands, count):
+        {", ".join(names)} = operands
+        for i in range(len(x0)):
+            {", ".join(results)} = function({", ".join(arguments)})"""
+    scope: dict[str, Any] = {}
+    exec(source, scope)
+    return scope["loop"]
 
 
 def _multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:

@@ -4,6 +4,7 @@ In Earth-fixed axes the sun is one vector per slot and the horizon one frame per
 costs a few products and no trigonometry. A scan delay turns the pixel's frame about the polar axis.
 """
 
+import os
 from dataclasses import dataclass, fields, replace
 from functools import cache
 from importlib.util import find_spec, module_from_spec, spec_from_file_location
@@ -216,7 +217,13 @@ def _spa() -> Any:
     spec = spec_from_file_location("pvlib.spa", pvlib_folder() / "spa.py")
     assert spec and spec.loader
     module = module_from_spec(spec)
-    spec.loader.exec_module(module)
+    # With pvlib's switch set, the functions that are called here would take only scalars.
+    switch = os.environ.pop("PVLIB_USE_NUMBA", None)
+    try:
+        spec.loader.exec_module(module)
+    finally:
+        if switch is not None:
+            os.environ["PVLIB_USE_NUMBA"] = switch
     return module
 
 

@@ -1,7 +1,8 @@
 """The little of the Zarr 3 format that beamcube writes, and reads back without zarr-python.
 
-A run needs whole shards to appear atomically, and zarr-python spends longer on handing a chunk
-around than the models take to fill it. The tests read everything with zarr-python too.
+Writing the same shards through zarr-python adds 70 % to the CPU time of the main job in
+benchmarks/bench.py. Only arrays that a run wrote are read here: all others are left to zarr-python,
+which also reads back in the tests whatever is written here.
 """
 
 import math
