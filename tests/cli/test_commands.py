@@ -97,6 +97,7 @@ def test_example_configs_are_valid(path):
         ("run slots -o cube.zarr --plane single-axis(backtrack=no)", "true or false"),
         ("run absent.toml", "absent.toml"),
         ("status slots", "not a beamcube cube"),
+        ("status ~no-such-user/cube.zarr", "unknown user"),
         ("demo slots", "holds something else"),
     ],
 )
@@ -139,6 +140,21 @@ def test_a_box_may_have_commas(box):
     assert main(["run", "slots", *box.split(), "-o", "cube.zarr", "--scan-delay", "11min"]) == 0
     cube = load("cube.zarr")
     assert (cube.sizes["lat"], cube.sizes["lon"]) == (41, 2) and (cube["scan_delay"] == 660).all()
+
+
+@pytest.mark.parametrize(
+    "lists",
+    [
+        "--variables dni gti --plane 30/180 single-axis(gcr=0.3,max_angle=50) slots",
+        "--variables=dni, gti slots --planes 30/180, single-axis(gcr=0.3,max_angle=50)",
+        "--variables dni,gti --plane 30/180,single-axis(gcr=0.3,max_angle=50) slots",
+    ],
+)
+def test_a_list_may_have_spaces_or_commas(lists):
+    assert main(["run", "-o", "cube.zarr", "--model", "erbs", *lists.split()]) == 0
+    cube = load("cube.zarr")
+    assert sorted(cube) == ["dni", "gti"]
+    assert list(cube["plane"].values) == ["30/180", "single-axis(max_angle=50,gcr=0.3)"]
 
 
 def test_a_truncated_file_is_named_or_skipped(folder, capsys):

@@ -4,10 +4,9 @@ import ctypes
 import gc
 import io
 import os
-import re
 import signal
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -15,6 +14,7 @@ from cyclopts import App, Parameter
 
 from beamcube._version import __version__
 from beamcube.cli.console import complain, narrating
+from beamcube.cli.lists import respelt
 from beamcube.errors import BeamcubeError
 
 # Each is a function of that name in the module of that name, and may return an exit code.
@@ -33,7 +33,6 @@ _COMMANDS = [
     "compare",
     "adapt",
 ]
-_NUMBERS = re.compile(r"[-+\d., ]+")
 
 
 def program() -> NoReturn:
@@ -64,7 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     usual = signal.signal(signal.SIGTERM, _terminate)
     try:
         with narrating():
-            return app(_spaced(sys.argv[1:] if arguments is None else arguments)) or 0
+            return app(respelt(sys.argv[1:] if arguments is None else arguments)) or 0
     except BeamcubeError as error:
         return complain(str(error), 1)
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
@@ -72,18 +71,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 0
     except OSError as error:
         return complain(f"{error.strerror or error}: {error.filename}. Check the path and disk.", 1)
+    except RuntimeError as error:  # How pathlib takes a path like ~name, if there is no such user.
+        if "home directory" not in str(error):
+            raise
+        return complain("A path starts with ~ and an unknown user. For your home, write ~/.", 1)
     finally:
         signal.signal(signal.SIGTERM, usual)
-
-
-def _spaced(arguments: Sequence[str]) -> Iterator[str]:
-    """Boxes are often copied with commas: --bbox 2,49,6,52 is --bbox 2 49 6 52."""
-    in_box = False
-    for argument in arguments:
-        if argument.startswith("--bbox="):
-            argument = argument.replace("=", ",", 1)
-        in_box = argument.startswith("--bbox") or (in_box and bool(_NUMBERS.fullmatch(argument)))
-        yield from argument.replace(",", " ").split() if in_box else [argument]
 
 
 def _reuse_freed_memory() -> None:
