@@ -5,13 +5,16 @@ import pickle
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+from skies import cloudy
 from slot_files import assert_same, start
 
 import beamcube as bc
 from beamcube.batch import resources
 from beamcube.batch.resources import GIB
 from beamcube.batch.unit import Unit
+from beamcube.physics import sun
 
 both_kinds = pytest.mark.parametrize("model", ["brl", None], ids=["daily context", "default"])
 
@@ -48,6 +51,16 @@ def test_a_dask_scheduler(archive, clean, cube, scheduler, model):
     assert_same(cube, clean(model))
 
 
+def test_an_array_on_a_dask_cluster(tmp_path, scheduler):
+    ghi = cloudy(periods=48, step="1h")
+    here = bc.run(ghi, tmp_path / "here.zarr", model="brl")
+    there = bc.run(ghi.chunk(time=10), tmp_path / "there.zarr", model="brl", scheduler=scheduler)
+    with pytest.importorskip("distributed").Client(scheduler):
+        kept = bc.run(ghi.chunk(time=10).persist(), tmp_path / "persisted.zarr", model="brl")
+    assert_same(there, here)
+    assert_same(kept, here)
+
+
 def test_a_task_does_not_grow_with_the_archive(archive, tmp_path, monkeypatch):
     sizes = []
     monkeypatch.setattr(Unit, "run", lambda unit: sizes.append(len(pickle.dumps(unit))) or [])
@@ -57,7 +70,7 @@ def test_a_task_does_not_grow_with_the_archive(archive, tmp_path, monkeypatch):
     assert max(sizes) < 1.02 * sizes[0]
 
 
-def test_jobs_share_a_cold_compilation_cache(tmp_path):
+def test_jobs_share_a_cold_compilation_cache_and_mend_a_damaged_one(tmp_path):
     program = "import beamcube as bc; print(bc.separation.{}(0.6))"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     for _ in "cold", "warm":
@@ -72,6 +85,24 @@ def test_jobs_share_a_cold_compilation_cache(tmp_path):
         results = [float(job.communicate()[0]) for job in jobs]
         assert results == pytest.approx([0.4395, 0.4040, 0.4395], abs=1e-4)
         assert len(list(tmp_path.rglob("*.nbc"))) == 2
+
+    (index,), (code,) = tmp_path.rglob("*erbs*.nbi"), tmp_path.rglob("*louche*.nbc")
+    sound = code.read_bytes()
+    index.write_bytes(b"")
+    code.write_bytes(sound[:500] + bytes(2000) + sound[2500:])  # It still unpickles.
+    both = f"{program.format('erbs')}; {program.format('louche')}"
+    output = subprocess.check_output([sys.executable, "-c", both], env=environment)
+    assert list(map(float, output.split())) == pytest.approx([0.4395, 0.4040], abs=1e-4)
+    assert index.stat().st_size and bytes(2000) not in code.read_bytes()
+
+
+def test_pvlibs_numba_switch_changes_nothing(monkeypatch):
+    stamps = np.array(["2024-06-20T12:00"], "datetime64[s]")
+    usual = sun.position(stamps, 46, 7).zenith
+    monkeypatch.setenv("PVLIB_USE_NUMBA", "1")
+    sun._spa.cache_clear()
+    assert sun.position(stamps, 46, 7).zenith == usual
+    assert os.environ["PVLIB_USE_NUMBA"] == "1"
 
 
 @pytest.mark.parametrize(

@@ -1,18 +1,34 @@
 """From a TOML file, arguments or both to a checked job."""
 
+import re
+import sys
 import tomllib
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
+from contextlib import suppress
+from dataclasses import fields, replace
+from datetime import date, time, timedelta
+from numbers import Real
 from os import PathLike, fspath
+from os.path import expanduser, isfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from beamcube.batch.job import Job
 from beamcube.errors import BeamcubeError, unknown
+from beamcube.physics.model import Model
+from beamcube.sources.options import checked_box
 
 _KEYS = ["inputs", *(field.name for field in fields(Job))]
 _PATH_KEYS = ("inputs", "output", "ghi_clear", "dni_clear", "calibration")
 _MAYBE_PATH_KEYS = ("model", "albedo", "altitude", "scan_delay", "planes")
+_NUMBER_KEYS = (
+    *("albedo", "altitude", "scan_delay", "workers"),
+    *("tilt", "azimuth", "axis_tilt", "axis_azimuth", "max_angle", "gcr"),  # Of a plane.
+    *("jobs", "cores", "processes"),  # Of a cluster.
+)
+_TEXT_KEYS = ("start", "end", "interval", "memory", "part")
 _MARKS = {b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
 
 
@@ -23,27 +39,42 @@ def load_job(
 
     Settings that are `typed` already, as flags are, spare a run the import of pydantic.
     """
-    inputs = _listed(source)
-    if not all(isinstance(item, str | PathLike) for item in inputs):
-        raise BeamcubeError(
-            f"run reads files, not a {type(source).__name__}. Give their paths, or use separate."
-        )
-    inputs = list(map(fspath, inputs))
+    inputs = _paths(source)
     configs = [item for item in inputs if item.lower().endswith(".toml")]
     if configs and len(inputs) > 1:
         raise BeamcubeError(f"Give either {configs[0]} or input files: a config names its own.")
     values = {key: value for key, value in settings.items() if value is not None}
     if configs:
-        path = Path(inputs[0])
+        path = Path(expanduser(inputs[0]))  # noqa: PTH111
         values = _read(path) | values
         if not values.get("inputs"):
             raise BeamcubeError(f'{path} names no input. Add a line like inputs = "slots/*.nc".')
-        inputs = [str(item) for item in _listed(values.pop("inputs"))]
         try:
-            return inputs, _validated(values)
+            return _paths(values.pop("inputs")), _validated(values)
         except BeamcubeError as error:
             raise BeamcubeError(f"{path}: {error}") from None
     return inputs, Job(**values) if typed else _validated(values)
+
+
+def is_array(value: Any) -> bool:
+    """Whether it is of xarray, told without the import, which would slow a run on files."""
+    xarray = sys.modules.get("xarray")
+    return bool(xarray and isinstance(value, xarray.DataArray | xarray.Dataset))
+
+
+def _paths(inputs: Any) -> list[str]:
+    listed = _listed(inputs)
+    for item in listed:
+        if is_array(item):
+            raise BeamcubeError("run takes one array. Join them first, with xarray.concat.")
+        if not isinstance(item, str | PathLike):
+            kind = type(item if isinstance(inputs, list | tuple) else inputs).__name__
+            raise BeamcubeError(
+                f"inputs cannot be of the type {kind}. Give paths, or from Python an xarray "
+                "DataArray or Dataset."
+            )
+        _check_text("inputs", fspath(item))
+    return list(map(fspath, listed))
 
 
 def _listed(value: Any) -> list[Any]:
@@ -75,27 +106,76 @@ def _anchored(value: Any, folder: Path, always: bool) -> Any:
         return {key: _anchored(item, folder, always) for key, item in value.items()}
     if not isinstance(value, str) or not value or "://" in value:
         return value
-    names_file = always or (folder / value.rsplit(":", 1)[0]).is_file() or ".zarr" in value
-    return str(folder / Path(value).expanduser()) if names_file else value
+    names_file = always or isfile(folder / value.rsplit(":", 1)[0]) or ".zarr" in value  # noqa: PTH113
+    return str(folder / expanduser(value)) if names_file else value  # noqa: PTH111
 
 
 def _validated(values: dict[str, Any]) -> Job:
     from pydantic import TypeAdapter, ValidationError
 
-    for key, value in values.items():
+    for key in values:
         if key not in _KEYS[1:]:
             raise unknown("setting", key, _KEYS)
-        if isinstance(value, PathLike):
-            values[key] = fspath(value)
-        elif hasattr(value, "isoformat"):  # TOML has dates of its own.
-            values[key] = value.isoformat()
-    for key in values.keys() & {"planes", "variables"}:
-        values[key] = _listed(values[key])
+    fitted = {"model": values.pop("model")} if isinstance(values.get("model"), Model) else {}
     try:
-        return TypeAdapter(Job).validate_python(values)
+        job = TypeAdapter(Job).validate_python({k: _meant(k, v) for k, v in values.items()})
     except ValidationError as error:
         problem = error.errors()[0]
+        if not problem["loc"]:  # The job's own check, which has a message of its own.
+            raise BeamcubeError(str(problem["ctx"]["error"])) from None
         key = str(problem["loc"][0])
         raise BeamcubeError(
             f"The setting {key} cannot be {values[key]!r}. {problem['msg']}."
         ) from None
+    return replace(job, **fitted)  # type: ignore[arg-type]
+
+
+def _meant(key: str, value: Any) -> Any:
+    """A value in the type of its key, where it can mean only one thing."""
+    if isinstance(value, PathLike):
+        value = fspath(value)
+    elif isinstance(value, date | time | np.datetime64):  # TOML has dates of its own.
+        value = str(value)
+    elif isinstance(value, timedelta):
+        value = f"{value.total_seconds():g}s"
+    if is_array(value):
+        raise BeamcubeError(f"In a run, give {key} as FILE:VARIABLE. Save it with to_netcdf first.")
+    if isinstance(value, str):
+        _check_text(key, value)
+    if key in _NUMBER_KEYS:
+        return _unquoted(key, value)
+    if key in _TEXT_KEYS and isinstance(value, Real):
+        return str(value)
+    if key == "bbox":
+        return checked_box(value)
+    if key in ("planes", "variables"):
+        return [_meant("plane", item) for item in _listed(value)]
+    if key in ("plane", "cluster") and isinstance(value, Mapping):
+        return {
+            name: _meant(name, item) if name in _NUMBER_KEYS else item
+            for name, item in value.items()
+        }
+    return value
+
+
+def _unquoted(key: str, value: Any) -> Any:
+    if isinstance(value, bool):
+        raise BeamcubeError(f"{key} cannot be {str(value).lower()}. Give a number.")
+    if not isinstance(value, str):
+        return value
+    if re.fullmatch(r"\s*[-+]?\d+,\d+\s*", value):
+        raise BeamcubeError(
+            f"{key} is {value!r}. Write a number with a decimal point, and no comma."
+        )
+    for kind in int, float:
+        with suppress(ValueError):
+            return kind(value)
+    return value
+
+
+def _check_text(key: str, text: str) -> None:
+    if re.search(r"[\x00-\x1f]", text.strip(" \t\r\n")):
+        raise BeamcubeError(
+            f"{key} is {text!r}, with a control character. Write a path that has backslashes in "
+            "single quotes, or with / instead."
+        )

@@ -8,12 +8,13 @@ from functools import cache
 from typing import Any, Literal, Self
 
 import numpy as np
+from deflate import crc32
 
 from beamcube.batch.job import Job
 from beamcube.errors import BeamcubeError
 from beamcube.physics.model import Model
 from beamcube.physics.separation.producer import PRODUCER
-from beamcube.sources.archive import Archive, open_archive
+from beamcube.sources.archive import Archive, Image, open_archive
 from beamcube.sources.beam import open_beam, open_beside
 from beamcube.sources.listing import absolute
 from beamcube.sources.options import Reading
@@ -23,12 +24,16 @@ from beamcube.store.ledger import Signatures
 
 State = Literal["done", "missing", "stale"]
 
+UNREAD = "array"
+"""The signature of an array's slot until its values have been read: an array has no dates."""
+
 
 @dataclass(frozen=True)
 class Request:
     """What a job asks to read. The cube keeps the latest, for `status` to look at again."""
 
     paths: Sequence[str]
+    """Empty if the input is an array."""
     reading: Mapping[str, Any]
     clear_sky: Mapping[str, str]
     context: int
@@ -76,11 +81,16 @@ class Inputs:
     layers: Mapping[str, Archive]
     first: np.datetime64
     last: np.datetime64
-    store_signatures: Mapping[str, str]
+    known_signatures: Mapping[str, str]
+    """By path, those that are not looked up again for each unit."""
 
     @property
     def ghi(self) -> Archive:
         return self.layers["ghi"]
+
+    @property
+    def from_array(self) -> bool:
+        return UNREAD in self.known_signatures.values()
 
     def during(self, layout: Layout, slots: range) -> Self:
         ends = layout.stamps([slots.start, slots.stop - 1])
@@ -88,14 +98,15 @@ class Inputs:
 
     def signatures(self, layout: Layout, slots: range) -> Signatures:
         """Of the slots whose files are there at this moment."""
-        signature = cache(lambda path: self.store_signatures.get(path) or _signature(path))
+        signature = cache(lambda path: self.known_signatures.get(path) or _signature(path))
         found: Signatures = {}
-        for name, archive in self.during(layout, slots).layers.items():
+        for name, archive in self.layers.items():
             layer = found[name] = {}
-            for stamp, path in zip(archive.slots.stamps, archive.slots.paths, strict=True):
-                if signature(path):
-                    slot = layout.slot_at(stamp)
-                    layer[slot] = f"{layer.get(slot, '')} {signature(path)}".strip()
+            part = archive.slots[archive.slots.rows(*layout.stamps([slots.start, slots.stop - 1]))]
+            for stamp, path in zip(part.stamps, part.paths, strict=True):
+                slot, own = layout.slot_at(stamp), signature(path)
+                if own and layer.get(slot) != UNREAD:
+                    layer[slot] = f"{layer.get(slot, '')} {own}".strip()
         return found
 
     def can_read(self, path: str) -> bool:
@@ -116,6 +127,13 @@ def state_of(store: Store, unit: int, inputs: Inputs | None) -> State:
         present = inputs.signatures(store.layout, range(*record.window))
         stale = not record.covers(present) or any(map(inputs.can_read, record.unreadable))
     return "stale" if stale else "done"
+
+
+def signature_of(image: Image) -> str:
+    """Of an array's slot, in the form of a file's: a name, a size and a digest of the values."""
+    packing = f"{image.scale} {image.offset} {image.missing}".encode()
+    digest = crc32(np.ascontiguousarray(image.values), crc32(packing))
+    return f"{UNREAD} at {image.time}:{image.values.nbytes}:{digest:08x}"
 
 
 def _signature(path: str) -> str:

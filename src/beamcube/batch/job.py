@@ -1,6 +1,8 @@
 """The settings of a run. Flags, config keys and arguments of `run` are all these fields."""
 
 from dataclasses import dataclass, field
+from os.path import expanduser
+from pathlib import Path
 from typing import Any
 
 from beamcube.sources.options import Reading
@@ -41,3 +43,7 @@ class Job(Reading):
     """The address of a dask scheduler whose workers are to do the work."""
     cluster: dict[str, Any] = field(default_factory=dict)
     """A cluster for dask-jobqueue to start: kind ("slurm" or "pbs"), jobs, and its own options."""
+
+    @property
+    def cube(self) -> Path:
+        return Path(expanduser(str(self.output)))  # noqa: PTH111 (Path's raises on an unknown user)

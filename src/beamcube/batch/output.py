@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from beamcube.batch.footprint import Footprint
-from beamcube.batch.inputs import Inputs
+from beamcube.batch.inputs import UNREAD, Inputs
 from beamcube.batch.plan import Plan
 from beamcube.errors import BeamcubeError
 from beamcube.sources import climatology
@@ -67,9 +67,10 @@ def check_no_stray(cube: Store, inputs: Inputs) -> None:
         if leaps.size and distances[-1] - distances[leaps[-1]] < _BRIEF:
             row = 0 if key == "start" else -1
             stamp = beyond.stamps[row]
+            holder = "The array" if inputs.from_array else beyond.paths[row]
             if not any(abs(np.datetime64(time, "s") - stamp) < _FAR for time in reading.period()):
                 raise BeamcubeError(
-                    f"{beyond.paths[row]} holds {format_time(stamp)}, which is over a year from "
+                    f"{holder} holds {format_time(stamp)}, which is over a year from "
                     f"{cube.path} ({format_time(first)} to {format_time(last)}). Correct its "
                     f"date, or leave it out. If the date is right, set {key} (--{key}) to it."
                 )
@@ -112,7 +113,8 @@ def _check_nothing_is_lost(old: Store, plan: Plan) -> None:
         record, slots = old.ledger.record(unit), old.layout.slots(unit)
         present = plan.inputs.signatures(old.layout, slots)
         used = record.inputs if record else {}
-        gone = any(present[n].get(s) != used[n][s] for n in used for s in used[n] if s in slots)
+        own = ((name, slot) for name in used for slot in used[name] if slot in slots)
+        gone = any(present[n].get(slot) not in (used[n][slot], UNREAD) for n, slot in own)
         if gone or (not record and old.ledger.count_shards(unit)):
             first = old.layout.stamps([0])[0]
             raise BeamcubeError(

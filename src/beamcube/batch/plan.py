@@ -1,7 +1,7 @@
 """What a job amounts to: the recipe, the inputs, and the settings that a cube must agree with."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
@@ -16,9 +16,13 @@ from beamcube.physics.planes import Plane, parse_planes
 from beamcube.physics.separation.choice import DEFAULT_SEPARATION, check_suits, separation_model
 from beamcube.physics.transposition import TRANSPOSITION
 from beamcube.sources.ancillary import check_plausible, check_units
+from beamcube.sources.archive import Archive
 from beamcube.sources.fields import Field
 from beamcube.sources.grid import Grid
 from beamcube.sources.products import require_global
+
+Opener = Callable[[Request], Inputs]
+"""Files and arrays differ in this alone."""
 
 
 @dataclass(frozen=True)
@@ -30,12 +34,12 @@ class Plan:
     """The user's values per pixel, by their names in the cube: altitude, albedo, plane angles."""
 
     @classmethod
-    def of(cls, paths: Sequence[str], job: Job) -> Self:
+    def of(cls, paths: Sequence[str], job: Job, opener: Opener = Request.open) -> Self:
         recipe = _recipe(job)  # First, so that a misspelt name is reported before files are read.
         assert recipe.separation
         require_global(job.variable)
         request = Request.of(paths, job, recipe.separation)
-        inputs = request.open()
+        inputs = opener(request)
         check_suits(recipe.separation, inputs.ghi.source)
         grid = inputs.ghi.grid
         if recipe.calibration:
@@ -84,14 +88,25 @@ class Plan:
             "label": archive.timing.label,
             "scan_delay": archive.scan_rule,
             **layers,
+            **(_carried_by(archive) if self.inputs.from_array else {}),
             **({"calibration": recipe.calibration.identity} if recipe.calibration else {}),
             **{name: _summary(values) for name, values in self.grids.items()},
         }
 
 
+def _carried_by(array: Archive) -> dict[str, Any]:
+    """What an array says beside its values, which are all that its signatures cover."""
+    return {
+        "scan_delay": _summary(array.scan_delay()),
+        "source": array.source,
+        "false_zeros": array.product.false_zeros,
+        "earlier calibration": array.header.calibration or "none",
+    }
+
+
 def _recipe(job: Job) -> Recipe:
     planes = parse_planes(job.planes)
-    asked = [name.strip() for names in job.variables for name in names.split(",")]
+    asked = " ".join(job.variables).lower().replace(",", " ").split()
     for name in asked:
         if name not in HORIZONTAL + TILTED:
             raise unknown("variable to store", name, HORIZONTAL + TILTED)

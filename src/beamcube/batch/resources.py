@@ -63,7 +63,7 @@ def default_memory(cores: int) -> int:
 
 
 def parse_bytes(text: str) -> int:
-    match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([MGT])(i?B)?", text.strip(), re.IGNORECASE)
+    match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?)\s*([MGT])(i?B)?", text.strip(), re.IGNORECASE)
     if not match:
         raise BeamcubeError(f"Cannot read memory={text!r}. Write it like 8GiB or 1500MB.")
     base = 1000 if (match[3] or "").upper() == "B" else 1024

@@ -12,11 +12,11 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from beamcube.batch.config import load_job
-from beamcube.batch.inputs import state_of
+from beamcube.batch.config import is_array, load_job
+from beamcube.batch.inputs import Request, state_of
 from beamcube.batch.job import Job
 from beamcube.batch.output import grid_names, prepare
-from beamcube.batch.plan import Plan
+from beamcube.batch.plan import Opener, Plan
 from beamcube.batch.resources import parse_bytes
 from beamcube.batch.unit import Unit
 from beamcube.batch.workers import Workers, workers_for
@@ -29,12 +29,14 @@ _KEPT = "Finished days are kept, and the next run does the rest."
 
 
 def run(inputs: Any, output: Any = None, **settings: Any) -> Path:
-    """Compute a Zarr cube from GHI files, or bring an existing one up to date.
+    """Compute a Zarr cube from GHI, or bring an existing one up to date.
 
     Parameters
     ----------
     inputs
-        A TOML config; or a file, a glob, a folder, a Zarr store or a list of them.
+        A TOML config; a file, a glob, a folder, a Zarr store or a list of them; or a DataArray or
+        a Dataset, lazy or not. An array is read day by day, and a day that the cube already has
+        from the same values is not computed again.
     output
         The cube.
     **settings
@@ -45,14 +47,25 @@ def run(inputs: Any, output: Any = None, **settings: Any) -> Path:
     -------
     The path of the cube, for `open_cube`.
     """
-    return execute(*load_job(inputs, {"output": output, **settings}))
+    settings = {"output": output, **settings}
+    if not is_array(inputs):
+        return execute(*load_job(inputs, settings))
+    from beamcube.batch.arrays import array_input
+
+    job = load_job([], settings)[1]
+    _check(job)
+    with array_input(inputs, job) as array:
+        return execute([], job, array.open)
 
 
-def execute(paths: list[str], job: Job) -> Path:
+def execute(paths: list[str], job: Job, opener: Opener = Request.open) -> Path:
     began = time.monotonic()
     part, parts = _check(job)
-    path = Path(str(job.output)).expanduser()
-    plan = Plan.of(paths, replace(job, model=job.model or _model_so_far(path, job)))
+    path = job.cube
+    try:
+        plan = Plan.of(paths, replace(job, model=job.model or _model_so_far(path, job)), opener)
+    except OSError as error:
+        raise BeamcubeError(f"{error.strerror}: {error.filename}. Check the path.") from None
     with _explaining_faults():
         store = prepare(path.absolute(), plan, job.overwrite)
     layout = store.layout
@@ -60,10 +73,9 @@ def execute(paths: list[str], job: Job) -> Path:
     due = [unit for unit in mine if state_of(store, unit, plan.inputs) != "done"]
     if due:
         rows, columns = layout.shape
-        source = f"{plan.inputs.ghi.product.title}, {rows} x {columns} pixels"
-        _log.info(
-            "%s, %s: %d of %d days to do.", source, plan.settings["model"], len(due), len(mine)
-        )
+        what = f"{plan.inputs.ghi.source}, {rows} x {columns} pixels, {store.settings['model']}"
+        task = "read, and to compute where they differ" if plan.inputs.from_array else "do"
+        _log.info("%s: %d of %d days to %s.", what, len(due), len(mine), task)
         _work(job, plan, store, due)
     which = f"Part {job.part} of {path}" if job.part else path
     _log.info("%s is up to date (%.1f s).", which, time.monotonic() - began)
@@ -85,6 +97,8 @@ def _check(job: Job) -> tuple[int, int]:
     for name, value in vars(job).items():
         if value == "":  # Often a shell variable that was never set.
             raise BeamcubeError(f"{name} is empty. Give it a value, or leave it out.")
+        if isinstance(value, float) and not math.isfinite(value):
+            raise BeamcubeError(f"{name} cannot be {value}. Give a number.")
     if "://" in job.output:
         raise BeamcubeError(f"Cannot write to {job.output}. Write to a folder, and upload that.")
     if Path(job.output).suffix.lower() in (".nc", ".nc4", ".h5", ".tif", ".tiff", ".csv"):
@@ -112,9 +126,11 @@ def _work(job: Job, plan: Plan, store: Store, due: list[int]) -> None:
     layout, margin = store.layout, plan.recipe.margin(store.layout.interval)
     images = (layout.slots_per_unit + 2 * margin) * len(plan.inputs.layers)
     failures: dict[int, Exception] = {}
+    # An array may hold open files and locks, which do not survive a fork.
+    processes = 1 if plan.inputs.from_array else len(due)
     with (
         _explaining_faults(),
-        workers_for(job, len(due), images * 2 * math.prod(layout.shape)) as workers,
+        workers_for(job, processes, images * 2 * math.prod(layout.shape)) as workers,
     ):
 
         def unit(index: int) -> Unit:

@@ -59,6 +59,11 @@ def _latest_inputs(store: Store) -> tuple[Inputs | None, list[str]]:
     if stored is None:
         return None, ["The cube has no record of its input."]
     request = Request(**stored)
+    if not request.paths:
+        return None, [
+            "The input was an array, so status cannot tell whether it has changed. Give it to run "
+            "again, which compares its values and computes only the days that differ."
+        ]
     # Files that have been archived since are no fault of the cube's.
     paths = [path for path in request.paths if Path(path).exists() or set(path) & set("*?[")]
     reading = {**request.reading, "skip_unreadable": True}

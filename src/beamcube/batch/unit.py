@@ -11,7 +11,7 @@ import numpy as np
 
 from beamcube._version import __version__
 from beamcube.batch.footprint import Footprint, reach
-from beamcube.batch.inputs import Inputs, state_of
+from beamcube.batch.inputs import UNREAD, Inputs, signature_of, state_of
 from beamcube.batch.plausibility import doubts_about, peak_of
 from beamcube.batch.resources import Share
 from beamcube.batch.salvage import Salvage
@@ -62,12 +62,14 @@ class Unit:
             salvage = Salvage.of(
                 store, self.recipe, self.index, window, present, skipped, self.inputs
             )
+            length, span = len(layout.slots(self.index)), (window.start, window.stop)
+            record = Record(__version__, length, span, salvage.inputs, sorted(skipped))
+            if record.repeats(ledger.finished(self.index)):  # An array proved to be the same.
+                return []
             slots = Slots.at(layout.stamps(window), self.inputs.ghi.timing)
             self._each(
                 lambda tile: self._draft(tile, window, slots, stages, salvage, drafts), layout.tiles
             )
-        length, span = len(layout.slots(self.index)), (window.start, window.stop)
-        record = Record(__version__, length, span, salvage.inputs, sorted(skipped))
         store.commit(self.index, drafts, record)
         sun = footprint.cos_zenith(slots)[[slot - window.start for slot in peaks]]
         skips = [f"Skipped {path}: {error.reason}." for path, error in skipped.items()]
@@ -86,30 +88,36 @@ class Unit:
     def _read(
         self, present: Signatures, dark: set[int], stages: Mapping[str, Stage]
     ) -> tuple[dict[str, UnreadableFile], dict[int, float]]:
-        """Fill the stages. Returns the files that were skipped, and the peak of GHI by slot."""
+        """Fill the stages. Returns the files that were skipped, and the peak of GHI by slot.
+
+        The signatures of an array's slots are entered into `present` as they become known.
+        """
         layout, skipped, peaks = self.store.layout, {}, {}
         dark_stamps = layout.stamps(sorted(dark))
 
-        def read(task: tuple[Stage, Archive, list[int]]) -> None:
-            stage, archive, slots = task
+        def read(task: tuple[str, Archive, list[int]]) -> None:
+            name, archive, slots = task
+            stage = stages[name]
             try:
                 for image in archive.images(layout.stamps(slots), dark=dark_stamps):
                     slot = layout.slot_at(image.time)
                     stage.put(slot, image)
-                    if stage is stages["ghi"]:
+                    if present[name][slot] == UNREAD:
+                        present[name][slot] = signature_of(image)
+                    if name == "ghi":
                         peaks[slot] = peak_of(image)
             except UnreadableFile as error:
                 if not archive.header.reading.skip_unreadable:
                     raise
                 skipped[str(error.path)] = error
-                read((stage, archive.without(error.path), [s for s in slots if s not in stage]))
+                read((name, archive.without(error.path), [s for s in slots if s not in stage]))
 
         tasks = []
         for name, archive in self.inputs.layers.items():
             by_file: dict[Path, list[int]] = {}
             for slot, stamp in zip(present[name], layout.stamps([*present[name]]), strict=True):
                 by_file.setdefault(archive.origins[stamp].path, []).append(slot)
-            tasks += [(stages[name], archive, slots) for slots in by_file.values()]
+            tasks += [(name, archive, slots) for slots in by_file.values()]
         self._each(read, tasks)
         return skipped, peaks
 

@@ -27,7 +27,7 @@ class Workers(NamedTuple):
 
 
 @contextmanager
-def workers_for(job: Job, units: int, unit_bytes: int) -> Iterator[Workers]:
+def workers_for(job: Job, most_processes: int, unit_bytes: int) -> Iterator[Workers]:
     memory = resources.parse_bytes(job.memory) if job.memory else None
     if job.scheduler or job.cluster:
         with _dask_client(job) as client:
@@ -38,7 +38,8 @@ def workers_for(job: Job, units: int, unit_bytes: int) -> Iterator[Workers]:
     # Forking spares each worker the imports, but is only safe while there are no other threads.
     can_fork = sys.platform == "linux" and threading.active_count() == 1
     memory = memory or resources.default_memory(cores)
-    processes, share = resources.divide(cores, memory, unit_bytes, units if can_fork else 1)
+    most_processes = most_processes if can_fork else 1
+    processes, share = resources.divide(cores, memory, unit_bytes, most_processes)
     if processes == 1:
         yield Workers(_AtOnce(), share, 1)
         return
@@ -92,15 +93,17 @@ def _dask_client(job: Job) -> Iterator[Any]:
 
 
 def _job_queue(kind: str = "", jobs: int = 1, **options: Any) -> Any:
-    if kind.lower() not in _CLUSTERS:
+    if str(kind).lower() not in _CLUSTERS:
         raise unknown("cluster kind", kind, _CLUSTERS)
+    if type(jobs) is not int or jobs < 1:
+        raise BeamcubeError(f"In [cluster], jobs must be a whole number from 1, not {jobs!r}.")
     try:
         import dask_jobqueue
 
         cluster = getattr(dask_jobqueue, _CLUSTERS[kind.lower()])(**options)
     except ImportError:
         raise lacking("dask-jobqueue", "cluster") from None
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, AttributeError, ArithmeticError) as error:
         raise BeamcubeError(f"dask-jobqueue refuses the [cluster] settings: {error}") from None
     # Unlike a fixed size, this replaces jobs that reach their time limit.
     cluster.adapt(minimum_jobs=jobs, maximum_jobs=jobs)

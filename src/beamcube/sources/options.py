@@ -1,6 +1,7 @@
 """What to read, and what the user knows better than the files."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any, Literal
@@ -72,12 +73,13 @@ class Reading:
         )
 
 
-def checked_box(bbox: tuple[float, ...]) -> tuple[float, float, float, float]:
+def checked_box(bbox: Iterable[float] | str) -> tuple[float, float, float, float]:
     """The box as four floats. West may exceed east: such a box crosses the antimeridian."""
     try:
-        west, south, east, north = map(float, bbox)
+        sides = re.split(r"[\s,;]+", bbox.strip(" []()")) if isinstance(bbox, str) else bbox
+        west, south, east, north = map(float, sides)
         sound = -90 <= south <= north <= 90 and abs(west) <= 360 and abs(east) <= 360
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         sound = False
     if not sound:
         raise BeamcubeError(
@@ -94,7 +96,7 @@ def checked_box(bbox: tuple[float, ...]) -> tuple[float, float, float, float]:
 
 def parse_duration(text: str) -> int:
     """The seconds in a duration such as "15min" or "1h"."""
-    match = re.fullmatch(r"\s*(\d+(?:\.\d+)?)\s*([a-z]+)\s*", str(text).lower())
+    match = re.fullmatch(r"\s*(\d{1,9}(?:\.\d+)?)\s*([a-z]+)\s*", str(text).lower())
     seconds = round(float(match[1]) * _SECONDS.get(match[2], 0)) if match else 0
     if seconds < 1:
         raise BeamcubeError(f"{text!r} is not a duration. Write it like 90s, 15min or 1h.")

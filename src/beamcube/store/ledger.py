@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,11 @@ class Record:
     unreadable: list[str]
     shards: int | None = None
     """How many files it has, or None while they are being put in place."""
+
+    def repeats(self, earlier: "Record | None") -> bool:
+        """Whether both are of the same slots, computed from the same input."""
+        facts = attrgetter("length", "inputs", "unreadable")
+        return earlier is not None and facts(self) == facts(earlier)
 
     def covers(self, present: Signatures) -> bool:
         return all(layer.items() <= self.inputs[name].items() for name, layer in present.items())
