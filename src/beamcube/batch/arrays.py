@@ -86,7 +86,8 @@ class ArrayArchive(Archive):
     threads: int
 
     def during(self, first: np.datetime64, last: np.datetime64) -> Self:
-        values = self.values[self.slots.rows(first, last)]
+        stamps = self.slots.stamps
+        values = self.values[stamps.searchsorted(first) : stamps.searchsorted(last, "right")]
         # Or each unit would carry the graph of the whole array.
         if values.chunks and not _is_on_a_cluster(values):
             values = values.copy(data=dask.optimize(values.data)[0])

@@ -102,7 +102,7 @@ class Inputs:
         found: Signatures = {}
         for name, archive in self.layers.items():
             layer = found[name] = {}
-            part = archive.slots[archive.slots.rows(*layout.stamps([slots.start, slots.stop - 1]))]
+            part = archive.slots.between(*layout.stamps([slots.start, slots.stop - 1]))
             for stamp, path in zip(part.stamps, part.paths, strict=True):
                 slot, own = layout.slot_at(stamp), signature(path)
                 if own and layer.get(slot) != UNREAD:
