@@ -82,6 +82,24 @@ def test_a_products_own_dataset_is_recognised(small, tmp_path):
     np.testing.assert_allclose(noon["dhi"], 0.7 * small.sel(time=noon["time"]), atol=0.1)
 
 
+def test_running_sums_are_undone(small, tmp_path):
+    days = [small[hours] for hours in np.split(np.arange(72), [1, 25, 49])]  # Each ends at 00:00.
+    sums = xr.concat([3600 * day.cumsum("time") for day in days], "time")
+    ssrd = sums.assign_attrs(units="J m-2").rename("ssrd")
+    cube = assert_as_from_a_file(ssrd.chunk(time=20), tmp_path, model="erbs", start="2020-06-21")
+    np.testing.assert_allclose(cube["ghi"][9:16], small[33:40], atol=0.1)
+
+
+def test_the_producers_flags_are_honoured(small, tmp_path):
+    flagged = small.to_dataset().assign(record_status=("time", np.int8(np.arange(72) == 12)))
+    dni = assert_as_from_a_file(flagged, tmp_path, model="erbs")["dni"]
+    assert dni[12].isnull().all() and dni[13].notnull().all()
+
+
+def test_one_cell(small, tmp_path):
+    assert_as_from_a_file(small[:, 0, 0], tmp_path, model="erbs")
+
+
 def test_a_projected_grid_a_time_zone_and_a_single_slot(small, tmp_path):
     crs = {"grid_mapping_name": "mercator", "standard_parallel": 0.0}
     crs["longitude_of_projection_origin"] = 0.0

@@ -21,11 +21,18 @@ import xarray as xr
 
 from beamcube.batch.inputs import UNREAD, Inputs, Request
 from beamcube.batch.job import Job
-from beamcube.batch.outline import as_stored, variable_of, write_outline
+from beamcube.batch.outline import (
+    add_sample,
+    as_stored,
+    images_in,
+    variable_of,
+    write_outline,
+)
 from beamcube.batch.resources import available_cores
 from beamcube.errors import BeamcubeError
 from beamcube.sources.archive import Archive, Image
 from beamcube.sources.grid import ALL
+from beamcube.sources.options import Reading
 from beamcube.sources.products import require_global
 from beamcube.sources.stamps import format_time
 from beamcube.sources.variables import Packing
@@ -47,6 +54,7 @@ class ArrayInput:
         reading = {**request.reading, "variable": self.variable or request.reading["variable"]}
         require_global(reading["variable"])
         try:
+            add_sample(self.dataset, self.outline, Reading(**reading))
             inputs = replace(request, paths=[self.outline], reading=reading).open()
         except BeamcubeError as error:
             raise BeamcubeError(str(error).replace(self.outline, "The array")) from None
@@ -57,7 +65,7 @@ class ArrayInput:
     def _filled(self, archive: Archive) -> Archive:
         if archive.header.path != self.outline:
             return archive
-        values = _in_order_of(archive, self.dataset.variables[archive.variable])
+        values = images_in(self.dataset, archive)
         if self.cube.exists() and _reads_from(values, self.cube):
             raise BeamcubeError(
                 f"The array is read from the output, {self.cube}. Choose another output."
@@ -81,17 +89,18 @@ class ArrayArchive(Archive):
     """An archive whose images are in an array."""
 
     values: xr.Variable
-    """(slot, row, column), with one slot for each row of `slots`."""
+    """(slot, row, column), with a slot for each row of `running`, or else of `slots`."""
     scratch: Path
     threads: int
 
     def during(self, first: np.datetime64, last: np.datetime64) -> Self:
-        stamps = self.slots.stamps
-        values = self.values[stamps.searchsorted(first) : stamps.searchsorted(last, "right")]
+        part, stamps = super().during(first, last), (self.running or self.slots).stamps
+        stop = stamps.searchsorted(last, "right")
+        values = self.values[stop - (part.running or part.slots).stamps.size : stop]
         # Or each unit would carry the graph of the whole array.
         if values.chunks and not _is_on_a_cluster(values):
             values = values.copy(data=dask.optimize(values.data)[0])
-        return replace(super().during(first, last), values=values)  # type: ignore[call-arg, return-value]
+        return replace(part, values=values)  # type: ignore[call-arg, return-value]
 
     def images(
         self,
@@ -100,9 +109,15 @@ class ArrayArchive(Archive):
         columns: slice = ALL,
         dark: Collection[np.datetime64] = frozenset(),
     ) -> Iterator[Image]:
-        times = self.slots.stamps
-        wanted, unlit = (np.array(list(each), times.dtype) for each in (stamps, dark))
-        (needed,) = (np.isin(times, wanted) & ~np.isin(times, unlit)).nonzero()
+        lit = np.setdiff1d(*(np.array(list(each), "datetime64[s]") for each in (stamps, dark)))
+        if not (self.running and self.accumulation):
+            return self._stored(lit, rows, columns)
+        totals = self._stored(np.union1d(lit, lit - self.timing.step), rows, columns)
+        return (image for image in self.accumulation.differences(totals) if image.time in lit)
+
+    def _stored(self, stamps: np.ndarray, rows: slice, columns: slice) -> Iterator[Image]:
+        times = (self.running or self.slots).stamps
+        (needed,) = np.isin(times, stamps).nonzero()
         if not needed.size:
             return
         span = range(needed[0], needed[-1] + 1)
@@ -114,7 +129,10 @@ class ArrayArchive(Archive):
             for row, values in zip(span, computed, strict=True)
             if row in needed
         )
-        for time, (image, *repeats) in groupby(images, lambda image: image.time):
+        for time, group in groupby(images, lambda image: image.time):
+            image, *repeats = group
+            if filled := repeats and [each for each in (image, *repeats) if not each.is_blank]:
+                image, *repeats = filled
             if not all(map(image.agrees_with, repeats)):
                 raise BeamcubeError(
                     f"The array holds {format_time(time)} twice, with different values. Keep one, "
@@ -150,28 +168,6 @@ def _explained(images: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
         yield from images
     except (BeamcubeError, OSError) as error:
         raise BeamcubeError(f"Cannot compute the array. {error}") from None
-
-
-def _in_order_of(archive: Archive, variable: xr.Variable) -> xr.Variable:
-    """The archive's slots and cells, as (slot, row, column). Nothing is computed."""
-    layout, window = archive.header.structure.layout, archive.header.window
-    row, column = variable.dims[layout.row_axis], variable.dims[layout.column_axis]
-    time = variable.dims[layout.time_axis] if layout.time_axis is not None else "slot"
-    variable = variable.set_dims([time, *variable.dims]) if time not in variable.dims else variable
-    columns = np.array(window.columns) % variable.sizes[column]
-    picks = {time: archive.slots.indices, row: np.array(window.rows), column: columns}
-    others = {dim: 0 for dim in variable.dims if dim not in picks}
-    runs = {dim: _as_run(indices) for dim, indices in picks.items()}
-    values = variable.isel(runs | others).transpose(*picks)
-    narrow = values.chunks and values.dtype == np.float64  # The models work in single precision.
-    return values.astype(np.float32) if narrow else values
-
-
-def _as_run(indices: np.ndarray) -> slice | np.ndarray:
-    """A slice where one will do: it copies nothing."""
-    return (
-        slice(int(indices[0]), int(indices[-1]) + 1) if (np.diff(indices) == 1).all() else indices
-    )
 
 
 def _is_on_a_cluster(values: xr.Variable) -> bool:

@@ -12,10 +12,17 @@ import xarray as xr
 
 from beamcube.errors import BeamcubeError
 from beamcube.lazy.time_axis import interval_coordinate, timing_of
+from beamcube.sources.archive import Archive
+from beamcube.sources.files import open_file
+from beamcube.sources.header import read_header
+from beamcube.sources.marks import find_marks
+from beamcube.sources.options import Reading
 from beamcube.sources.products import PRODUCTS
+from beamcube.sources.variables import File
 
 _EPOCH, _SECOND = np.datetime64("1970-01-01"), np.timedelta64(1, "s")
 _SINCE = "seconds since 1970-01-01"
+_SAMPLE = 50  # Slots, as many as `sources.accumulation` looks at.
 _DELAYS = {product.delay_variable for product in PRODUCTS.values()}
 _OF_PACKED_VALUES = "valid_range", "valid_min", "valid_max"
 
@@ -73,6 +80,70 @@ def write_outline(dataset: xr.Dataset, path: Path) -> None:
             elif name in _DELAYS:  # Those of the first slot serve for all.
                 first = tuple(slice(1 if dim in along_time else None) for dim in variable.dims)
                 stored[first] = variable[first].to_numpy()
+
+
+def add_sample(dataset: xr.Dataset, outline: str, reading: Reading) -> None:
+    """Save the first and the middle days of sums or means: they tell how these accumulate."""
+    with open_file(outline) as file:
+        header = read_header(file, reading)
+        variable = _plain(dataset, file, header.structure.variable)
+        order = np.argsort(header.check(file)[1])
+    summed = header.averaged or header.grib_label or "end" in (reading.label, header.product.label)
+    layout, window = header.structure.layout, header.window
+    if header.stored_timing or not summed or variable.ndim < 3 or layout.time_axis is None:
+        return
+    middle = max(0, order.size // 2 - _SAMPLE)
+    index = [slice(None)] * variable.ndim
+    for axis, cells in (layout.row_axis, window.rows), (layout.column_axis, window.columns):
+        if axis is not None and cells.stop <= variable.shape[axis]:
+            index[axis] = slice(cells.start, cells.stop)
+    with netCDF4.Dataset(outline, "a") as saved:
+        saved.set_auto_maskandscale(False)
+        for slots in order[:_SAMPLE], order[middle : middle + _SAMPLE]:
+            part = list(index)
+            part[layout.time_axis] = as_run(np.sort(slots))  # type: ignore[call-overload]
+            saved[header.structure.variable][tuple(part)] = variable[tuple(part)].to_numpy()
+
+
+def images_in(dataset: xr.Dataset, archive: Archive) -> xr.Variable:
+    """What an archive of the outline stands for, as (slot, row, column). Nothing is computed."""
+    structure, window = archive.header.structure, archive.header.window
+    with open_file(archive.header.path) as file:
+        variable, marks = _plain(dataset, file, archive.variable), find_marks(file, structure)
+    axes = structure.layout.time_axis, structure.layout.row_axis, structure.layout.column_axis
+    dims = [f"axis {n}" if axis is None else variable.dims[axis] for n, axis in enumerate(axes)]
+    sizes = dict.fromkeys(dims, 1) | dict(variable.sizes)
+    columns = np.array(window.columns) % sizes[dims[2]]
+    picks = (archive.running or archive.slots).indices, np.array(window.rows), columns
+    index = dict.fromkeys(sizes, 0) | dict(zip(dims, map(as_run, picks), strict=True))
+
+    def part(whole: xr.Variable) -> xr.Variable:
+        spread = whole if len(whole.dims) == len(sizes) else whole.set_dims(sizes)
+        return spread.isel(index).transpose(*dims)
+
+    values = part(variable)
+    for mark in marks:
+        values = values if values.chunks else values.chunk({dims[0]: _SAMPLE})
+        flags = xr.DataArray(part(dataset.variables[mark.name].chunk()))
+        values = values.copy(data=values.where(~flags.isin(mark.unusable).variable).data)
+    narrow = values.chunks and values.dtype == np.float64  # The models work in single precision.
+    return values.astype(np.float32) if narrow else values
+
+
+def as_run(indices: np.ndarray) -> slice | np.ndarray:
+    """A slice where one will do: it copies nothing."""
+    consecutive = indices.size and (np.diff(indices) == 1).all()
+    return slice(int(indices[0]), int(indices[-1]) + 1) if consecutive else indices
+
+
+def _plain(dataset: xr.Dataset, file: File, name: str) -> xr.Variable:
+    """The variable, unless the reader of files has had to put it together from others."""
+    if name not in dataset.variables or dataset[name].shape != tuple(file.variables[name].shape):
+        raise BeamcubeError(
+            f"{name} has to be put together from several variables, versions or forecast runs. "
+            "Give the files themselves, or open them with open_ghi."
+        )
+    return dataset.variables[name]
 
 
 def _is_time(variable: xr.Variable) -> bool:
