@@ -1,4 +1,4 @@
-"""What a value stands for: the period of a sum or a mean. All data here are synthetic."""
+"""What a value stands for: the period of a sum or a mean. Synthetic, but for one test."""
 
 import numpy as np
 import pandas as pd
@@ -60,6 +60,20 @@ def test_running_sums_are_found_where_the_centre_is_sea(tmp_path):
     truth = sunshine(HOURS)
     truth[:, 1] = np.nan
     assert_means(archive(saved(ssrd(running(truth, 24)), tmp_path / "era.nc")), truth)
+
+
+def test_running_sums_are_found_after_a_division_by_3600(tmp_path):
+    truth = sunshine(HOURS)
+    assert_means(archive(saved(flux(running(truth, 24), "ssrd"), tmp_path / "era.nc")), truth)
+
+
+@pytest.mark.parametrize("cycle", [1, 24])
+def test_real_weather_is_told_from_its_running_sums_in_every_season(tmp_path, shared, cycle):
+    with xr.open_dataset(shared / "grids/era5/ERA5_example_data.nc") as year:
+        watts = year.ssrd.load().drop_encoding().clip(0) / 3600
+    for day in range(0, 360, 30):
+        truth = watts[24 * day + 1 :][:48]
+        assert_means(archive(saved(ssrd(running(truth, cycle)), tmp_path / "era.nc")), truth)
 
 
 def test_a_single_run_loses_only_its_first_slot(tmp_path):
@@ -156,12 +170,16 @@ def test_era5s_mean_rates_are_over_one_hour(tmp_path):
         archive(path, interval="3h")
 
 
-@pytest.mark.parametrize("attrs", [{"GRIB_totalNumber": 10}, {}], ids=["stated", "by its size"])
+@pytest.mark.parametrize(
+    ("attrs", "number", "clearness"),
+    [({"GRIB_totalNumber": 10}, 0, 0.1), ({}, 4, 0.1), ({}, 0, 1)],
+    ids=["by its attribute", "by its number", "by its values"],
+)
 @pytest.mark.parametrize("every", [3, 6])
-def test_an_ensemble_member_sums_three_hours(tmp_path, attrs, every):
-    truth = sunshine(HOURS[2::every], 3)
+def test_an_ensemble_member_sums_three_hours(tmp_path, attrs, number, clearness, every):
+    truth = clearness * sunshine(HOURS[2::every], 3)
     data = ssrd(truth, 3, **attrs)
-    assert_means(archive(saved(data.expand_dims(number=[4]), tmp_path / "era.nc")), truth, 3)
+    assert_means(archive(saved(data.expand_dims(number=[number]), tmp_path / "era.nc")), truth, 3)
     with pytest.raises(BeamcubeError, match="members of an ensemble"):
         archive(saved(data.expand_dims(number=[0, 1]), tmp_path / "era.nc"))
 

@@ -41,7 +41,7 @@ class Canvas:
         ranges = np.array([_range(latitude), _range(longitude)])
         if source.grid.scattered:  # Points are drawn as dots, which need room.
             count, ranges = 400, ranges + np.array([-0.08, 0.08]) * np.ptp(ranges, axis=1).max()
-        rows, columns = (np.linspace(*ends, count) for ends in ranges)
+        rows, columns = (np.linspace(low, high, count) for low, high in ranges)
         return cls(source, Raster(LatLonGrid(rows[::-1], columns), source.dims, source.flips))
 
     def image(self, data: xr.DataArray) -> np.ndarray:
@@ -140,7 +140,7 @@ class Canvas:
 def thinned(data: Any, most: int) -> Any:
     """With at most so many rows and columns: no screen shows all of a full disk."""
     raster = Raster.of(data)
-    step = math.ceil(max(raster.grid.shape) / most)
+    step = 1 if raster.grid.scattered else math.ceil(max(raster.grid.shape) / most)
     strides = zip(raster.dims, raster.grid.shape, strict=True)
     return data.isel({dim: slice(None, None, step) for dim, size in strides if size > step > 1})
 

@@ -184,16 +184,17 @@ class _Sample:
         """The way of running on that turns impossible values into possible ones."""
         if self.is_possible(self.interval):
             return None
-        means, ceiling = not self.header.unit.accumulated, self.ceiling(self.interval)
-        daily = Accumulation(self.interval, "the values against the sun", _DAY, 0, means)
-        candidates = [replace(daily, cycle=cycle) for cycle in _CYCLES if cycle > self.interval]
-        if not means:  # A mean cannot be undone unless its start is known.
-            candidates.append(replace(daily, cycle=_ONCE, phase=-_ONCE // 4))
+        ceiling = self.ceiling(self.interval)
+        daily = Accumulation(self.interval, "the values against the sun", _DAY)
+        sums = [replace(daily, cycle=cycle) for cycle in _CYCLES if cycle > self.interval]
+        means = [] if self.header.unit.accumulated else [replace(s, means=True) for s in sums]
+        # Sums can be undone without knowing when their run began, and means cannot.
+        candidates = *sums, *means, replace(daily, cycle=_ONCE, phase=-_ONCE // 4)
         for found in candidates:
             totals, usable = found.totals(self.stamps, self.values), found.usable(self.stamps)
             follows = usable & (found.elapsed(self.stamps) > 1)
             own = totals - np.where(follows, np.roll(totals, 1), 0)
-            least = -_SLACK if means else -1
+            least = -_SLACK if found.means else -1
             possible = ((own >= least) & (own <= ceiling + _SLACK))[usable].all()
             # A morning proves nothing, since any irradiance rises then.
             afternoon = follows & (ceiling < 0.95 * np.roll(ceiling, 1)) & (totals > _SLACK)

@@ -28,7 +28,7 @@ from beamcube.sources.products import (
 )
 from beamcube.sources.stamps import JITTER, SECOND, format_time, named_periods, read_times
 from beamcube.sources.units import Unit, parse_unit
-from beamcube.sources.variables import File, own_name, text
+from beamcube.sources.variables import File, own_name, text, whole
 
 DAILY_MEANS = (
     "Separating direct from diffuse light needs the course of the day: use the instantaneous or "
@@ -176,7 +176,9 @@ def _era5_period(file: File, name: str, product: Product) -> int | None:
     if product.title != "ERA5" and own_name(name) not in ERA5_MEAN_RATES:
         return None
     members = text(file.variables[name].attrs, "GRIB_totalNumber")
-    return 3 * 3600 if members == str(_ERA5_MEMBERS) else 3600
+    number = file.variables.get("number")  # The reanalysis itself has the number 0.
+    is_member = members == str(_ERA5_MEMBERS) or (number is not None and whole(number).any())
+    return 3 * 3600 if is_member else 3600
 
 
 def _require_length(periods: np.ndarray, seconds: int) -> None:

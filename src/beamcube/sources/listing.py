@@ -125,7 +125,8 @@ def _expand(item: str, path: str, passed_over: list[str]) -> list[str]:
 
 def _walk(top: str, passed_over: list[str]) -> tuple[list[str], list[str]]:
     """The data files and the Zarr stores at or below a folder."""
-    files, stores, seen = [], [], set()
+    files: list[str] = []
+    stores, seen = [], set()
     for folder, folders, names in os.walk(top, followlinks=True, onerror=_refuse_folder):
         real = os.path.realpath(folder)
         if real in seen or ("_ledger" in folders and "zarr.json" not in names):  # Half a cube.
