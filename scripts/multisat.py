@@ -32,6 +32,7 @@ _CALIBRATED_SHARE = 0.3
 _KSI_SHARE = 1.0
 _KEEP_AWAY = 0.65  # Degrees of latitude and of longitude: over 0.4° of arc in Germany.
 _LEAST_ROWS = 3000  # In a station's year.
+_THINNING = 5  # Leaves 1.7 million rows, for 200 weights.
 _COS_HIGH_SUN = 0.17
 
 
@@ -55,7 +56,8 @@ class TrainingSet:
                 views = [(series, 1 - _CALIBRATED_SHARE), (calibrated(series), _CALIBRATED_SHARE)]
             for view, share in views:
                 parts[product].append(_weighing(_METHOD.learner.samples(view, random), share))
-        return cls(list(places.values()), {name: Samples.joined(parts[name]) for name in parts})
+        pools = {name: Samples.joined(parts[name])[::_THINNING] for name in parts}
+        return cls(list(places.values()), pools)
 
     def train(self, without: str | None = None) -> Fitted:
         """`without` is the id of a station to leave out."""

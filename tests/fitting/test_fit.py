@@ -58,10 +58,10 @@ def test_the_balanced_objective_gives_up_a_little_rmse_for_a_better_distribution
     assert 1 < mean(balanced, "fitted", "rmse") / mean(plain, "fitted", "rmse") < 1.1
 
 
-@pytest.mark.parametrize("name", ["cluster_kernel", "learned_ground"])
+@pytest.mark.parametrize("name", ["cluster_kernel", "learned_multisat"])
 def test_learners_find_the_law_and_are_seeded(pair, name, monkeypatch):
     method = separation.METHODS[name]
-    if name == "learned_ground":
+    if name == "learned_multisat":
         brief = replace(method, learner=replace(method.learner, steps=500))
         monkeypatch.setitem(separation.METHODS, name, brief)
     model = bc.fit(pair, name)

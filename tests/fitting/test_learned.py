@@ -10,9 +10,14 @@ import xarray as xr
 from skies import cloudy
 
 import beamcube as bc
+from beamcube.fitting.objective import cost
 from beamcube.fitting.series import Series
 from beamcube.physics import regressors, surroundings
+from beamcube.physics.model import teachers_of
+from beamcube.physics.scene import Scene
 from beamcube.physics.separation import SEPARATION
+from beamcube.physics.sun import Slots, horizon
+from beamcube.physics.timing import Timing
 from beamcube.stations.lists import read_stations
 from beamcube.stations.quality import check
 
@@ -43,6 +48,21 @@ def test_predictors_by_hand():
     assert cell["contrast_near"] == pytest.approx((-0.2 - 0.1 - 0.1) / 4.05, rel=1e-5)
     assert cell["contrast_far"] == pytest.approx((-0.2 - 9 * 0.1 + 0.3) / 12.05, rel=1e-5)
     assert cell["headroom"] == pytest.approx(0.3)
+
+
+def test_the_noon_sun_is_the_days_highest():
+    latitudes = np.array([-60, -23, 0, 10, 52], "f4")
+    noon = Slots.at(np.array(["2021-05-01T12:00"], "M8[s]"), Timing(900))
+    scene = Scene(noon, horizon(latitudes, 0 * latitudes, 0 * latitudes), {}, {})
+    minutes = pd.date_range("2021-05-01 11:30", periods=60, freq="min")
+    zeniths = [pvlib.solarposition.spa_python(minutes, lat, 0)["zenith"].min() for lat in latitudes]
+    np.testing.assert_allclose(scene.cos_noon_zenith[0], np.cos(np.radians(zeniths)), atol=2e-4)
+
+
+def test_opposite_errors_in_two_pools_do_not_cancel():
+    modelled, measured = np.array([100.0, 500.0]), np.array([500.0, 100.0])
+    assert cost(modelled, measured, 1)[0] == pytest.approx(400, abs=5)
+    assert cost(modelled, measured, 1, np.array([0, 1]))[0] == pytest.approx(800, abs=5)
 
 
 @shipped
@@ -108,3 +128,22 @@ def test_the_ground_model_beats_dirint_in_brazil_where_it_has_not_been(shared):
         for name in ("learned_ground", "dirint")
     )
     assert learned["rmse"] < 0.9 * dirint["rmse"]
+
+
+def test_the_default_leads_under_meteosat_where_it_has_not_been(shared):
+    listed = read_stations(shared / "meteosat/stations.csv", keep=["sat_ghi"])
+    rows = []
+    for station in (s for s in listed if s.id in ("aachen", "wuerzburg", "gobabeb")):
+        offsets = np.subtract(
+            teachers_of(SEPARATION["learned_multisat"]), (station.latitude, station.longitude)
+        )
+        assert np.hypot(*(offsets * [1, np.cos(np.radians(station.latitude))]).T).min() > 0.4
+        if station.id == "wuerzburg":
+            station.data["dhi"] /= 0.923  # The sensor reads low.
+        series = Series.of(station, "sat_ghi")
+        for name in "learned_multisat", "learned_satellite", "erbs", "dirint", "brl":
+            pair = series.estimate(SEPARATION[name])[series.scored], series.dni[series.scored]
+            rows.append({"model": name, **bc.score(*pair)})
+    means = pd.DataFrame(rows).groupby("model")[["rmse", "ksi"]].mean()
+    assert means["rmse"].idxmin() == "learned_multisat"
+    assert means["ksi"]["learned_multisat"] < 0.75 * means["ksi"]["learned_satellite"]

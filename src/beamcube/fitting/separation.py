@@ -41,7 +41,7 @@ METHODS = {
     **{form: Method(Refit(form), (form,), 28) for form in refittable()},
     "cluster_kernel": Method(ClusterKernel(), _RIVALS, 90),
     "learned_multisat": Method(
-        Network((12, 6), gain_error=0.025, decay=0.04, form="seasonal_network"), _RIVALS, 90
+        Network((10, 4), gain_error=0.025, decay=0.04, form="seasonal_network"), _RIVALS, 90
     ),
     "learned_satellite": Method(Network((8,), gain_error=0.015, decay=0.1), _RIVALS, 90),
     "learned_ground": Method(Network((16, 8), gain_error=0.01, decay=0.04), _RIVALS, 90),
