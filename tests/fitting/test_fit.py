@@ -59,6 +59,7 @@ def test_the_balanced_objective_gives_up_a_little_rmse_for_a_better_distribution
 
 
 @pytest.mark.parametrize("name", ["cluster_kernel", "learned_multisat"])
+@pytest.mark.filterwarnings("ignore:learned_multisat is for a satellite")
 def test_learners_find_the_law_and_are_seeded(pair, name, monkeypatch):
     method = separation.METHODS[name]
     if name == "learned_multisat":
