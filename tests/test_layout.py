@@ -20,6 +20,7 @@ LAYERS = [
     "store",
     "sources",
     "physics",
+    "blocks",
     "outputs",
     "errors",
     "_version",

@@ -1,8 +1,11 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from grids import from_orbit, numbered
+from skies import cloudy
 
 import beamcube as bc
 from beamcube.cli.main import main
@@ -97,3 +100,65 @@ def test_a_csv_of_sums_tells_places_and_keeps_every_name_as_text(stored, tmp_pat
     assert row[["site", "latitude", "'=ghi"]].tolist() == ["' =Łódź", 40, 2400]
     grid = pd.read_csv(bc.aggregate(stored, "total", output=tmp_path / "grid.csv"))
     assert grid["lat"].between(40, 46).all()
+
+
+@pytest.mark.parametrize("suffix", ["tif", "nc", "zarr", "csv"])
+def test_a_file_without_a_value_is_reported(suffix, tmp_path):
+    pytest.importorskip("rasterio")
+    with pytest.warns(bc.BeamcubeWarning, match="holds no value.*min_coverage"):
+        bc.aggregate(numbered()[10:12], "day", output=tmp_path / f"empty.{suffix}")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*holds no value")
+        bc.aggregate(numbered()[22:], "day", output=tmp_path / f"second.{suffix}")
+
+
+def test_every_export_of_hourly_means_tells_their_true_time(tmp_path):
+    """Snapshots at :00 and :30, seen 5 minutes late, centre on :20."""
+    rasterio = pytest.importorskip("rasterio")
+    ghi = numbered(days=1).resample(time="30min").nearest()[14:18]
+    ghi = bc.with_timing(ghi, label="instant", scan_delay=300)
+    paths = {s: bc.aggregate(ghi, "hour", output=tmp_path / f"h.{s}") for s in ("csv", "nc", "tif")}
+    assert pd.read_csv(paths["csv"])["observation_time"][0] == "2020-06-20 07:20:00"
+    with rasterio.open(paths["tif"]) as file:
+        assert file.descriptions[-1] == "scan_delay" and (file.read(file.count) == -600).all()
+    with xr.open_dataset(paths["nc"]) as hours:
+        assert hours["time_bounds"][0, 0] == np.datetime64("2020-06-20T06:45")
+    again = bc.solar_position(bc.open_ghi(paths["nc"]))["solar_zenith"][0]
+    seen = ghi[:1].drop_vars("scan_delay").assign_coords(time=pd.to_datetime(["2020-06-20 07:20"]))
+    np.testing.assert_allclose(again, bc.solar_position(seen)["solar_zenith"][0], atol=0.01)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "csv.gz", "nc", "parquet"])
+@pytest.mark.parametrize("label", ["instant", "end"])
+def test_what_extract_wrote_is_summed_like_the_series_itself(suffix, label, tmp_path):
+    pytest.importorskip("pyarrow")
+    ghi = cloudy((40, 41), (170, 171), periods=49, step="1h").where(lambda a: a["time.hour"] != 2)
+    sky = with_planes(bc.with_timing(ghi, label=label, scan_delay=600 * (label == "instant")))
+    path, sites = (
+        tmp_path / f"series.{suffix}",
+        {"NA": (41, 170), "007": (40, 171), "=1": (40, 170)},
+    )
+    expected = bc.aggregate(bc.extract(sky, sites, output=path), "day")
+    sums = bc.aggregate(path, "day")
+    assert sums["site"].values.tolist() == list(sites)
+    gti = sums["gti"].sel(plane="30/180") if suffix == "nc" else sums["gti_30_180"]
+    np.testing.assert_allclose(gti, expected["gti"].isel(plane=0), atol=0.2)
+    np.testing.assert_allclose(sums["dni_coverage"], expected["dni_coverage"], atol=1e-4)
+
+
+def test_other_files_are_not_taken_for_series(tmp_path):
+    numbered().to_netcdf(tmp_path / "source.nc")
+    (tmp_path / "noise.nc").write_bytes(b"noise")
+    bc.aggregate(numbered(), "day", output=tmp_path / "sums.csv")
+    bc.extract(
+        bc.aggregate(numbered().to_dataset(), "day"), {"a": (40, -4)}, output=tmp_path / "days.csv"
+    )
+    causes = {
+        "source.nc": "timing",
+        "noise.nc": "Cannot read",
+        "sums.csv": "no column",
+        "days.csv": "sums",
+    }
+    for name, cause in causes.items():
+        with pytest.raises(bc.BeamcubeError, match=cause):
+            bc.aggregate(tmp_path / name, "total")

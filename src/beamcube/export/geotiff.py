@@ -1,5 +1,6 @@
 """Sums as one GeoTIFF, north up, with a band for each variable, plane and period."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +18,8 @@ _MOST_BANDS = 65535
 _STAMPS = {"hour": "%Y-%m-%dT%H:%M", "month": "%Y-%m", "year": "%Y", "mean-month": "month %m"}
 
 
-def write_geotiff(sums: xr.Dataset, path: Path) -> None:
+def write_geotiff(sums: xr.Dataset, path: Path) -> bool:
+    """Returns whether any sum has a value."""
     try:
         import rasterio
     except ImportError:
@@ -33,6 +35,11 @@ def write_geotiff(sums: xr.Dataset, path: Path) -> None:
     names = sorted(sums.data_vars, key=lambda name: str(name).endswith("_coverage"))
     variables = [sums[name].transpose(..., "time", *raster.dims) for name in names]
     bands = [band for variable in variables for band in _bands(variable, sums)]
+    counted = sum(math.prod(v.shape[:-2]) for v in variables if f"{v.name}_coverage" in sums)
+    if "scan_delay" in sums.coords:  # Hourly means, whose middle need not be that of their hour.
+        image = variables[0].isel(dict.fromkeys(variables[0].dims[:-2], 0))
+        variables.append(sums["scan_delay"].broadcast_like(image).transpose(*raster.dims))
+        bands.append(("scan_delay", "s"))
     if len(bands) > _MOST_BANDS:
         raise BeamcubeError(f"{len(bands)} bands are too many for a GeoTIFF. Write netCDF or Zarr.")
     west, east, south, north = raster.extent
@@ -60,10 +67,11 @@ def write_geotiff(sums: xr.Dataset, path: Path) -> None:
         file.update_tags(**{str(key): value for key, value in sums.attrs.items()})
         stacks = [da.asarray(variable.data).reshape(-1, height, width) for variable in variables]
         # An open file cannot travel to another process.
-        target: Any = _Bands(file)
+        target: Any = _Bands(file, filled := set[int]())
         da.store(da.concatenate(stacks), target, lock=Lock(), scheduler="threads")
     if path.with_name(f"{path.name}.aux.xml").exists():
         raise BeamcubeError(f"GeoTIFF cannot hold a {raster.grid.title}. Write netCDF or Zarr.")
+    return any(band < counted for band in filled)
 
 
 def _bands(variable: xr.DataArray, sums: xr.Dataset) -> Iterator[tuple[str, str]]:
@@ -82,12 +90,15 @@ class _Bands:
     """An open file as an array that dask can store into."""
 
     file: Any
+    filled: set[int]
+    """The bands that have been given a value."""
 
     def __dask_tokenize__(self) -> str:
         return self.file.name
 
     def __setitem__(self, index: tuple[slice, ...], values: np.ndarray) -> None:
         bands, *window = [(part.start, part.stop) for part in index]
+        self.filled.update((bands[0] + np.isfinite(values).any((1, 2)).nonzero()[0]).tolist())
         self.file.write(
             values.astype(np.float32), [b + 1 for b in range(*bands)], window=(*window,)
         )

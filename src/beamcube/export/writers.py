@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from beamcube.errors import BeamcubeError
+from beamcube.errors import BeamcubeError, doubt
 from beamcube.export.geotiff import write_geotiff
 from beamcube.outputs import check_free, whole
+from beamcube.store.encoding import storable
 from beamcube.store.metadata import ATTRIBUTES, FORMAT_VERSION
 
 _log = logging.getLogger(__name__)
 
-_TIME = {"units": "seconds since 1970-01-01", "calendar": "standard", "dtype": "float64"}
 _MOST_CSV_ROWS = 20_000_000
 _WHERE = "name", "lat", "lon", "latitude", "longitude", "plane"
 _FORMULA = "=", "+", "-", "@"
@@ -46,7 +46,12 @@ def write(sums: xr.Dataset, output: str | os.PathLike[str]) -> Path:
     path = Path(output).expanduser()
     _log.info("Writing %s.", path)
     with whole(path) as draft:
-        _WRITERS[path.suffix.lower()](sums.drop_encoding(), draft)
+        has_values = _WRITERS[path.suffix.lower()](sums, draft)
+    if not has_values:
+        doubt(
+            f"{path} holds no value: no period has the coverage of {sums.attrs['min_coverage']:g} "
+            "that it needs. Give more data, or lower min_coverage (--min-coverage)."
+        )
     return path
 
 
@@ -59,13 +64,11 @@ def _holds_sums(folder: Path) -> bool:
 
 
 def _stored(sums: xr.Dataset) -> xr.Dataset:
-    """With the encoding that CF asks for: no fill value in an axis, and bounds like their axis."""
-    sums = sums.assign_attrs(beamcube_format=FORMAT_VERSION).copy()
+    """With what CF asks for, and in full precision."""
+    sums = storable(sums.assign_attrs(beamcube_format=FORMAT_VERSION))
     for name in "lat", "lon", "altitude":
         if name in sums.coords and not sums[name].attrs:
             sums[name].attrs = dict(ATTRIBUTES[name])
-    for name in *sums.indexes, "time_bounds":
-        sums[name].encoding = {"_FillValue": None} | (_TIME if sums[name].dtype.kind == "M" else {})
     sums["time"].attrs["units_metadata"] = "leap_seconds: none"
     # As a coordinate, each of these would be listed among the coordinates of every variable.
     for variable in sums.data_vars.values():
@@ -76,38 +79,50 @@ def _stored(sums: xr.Dataset) -> xr.Dataset:
     return sums
 
 
-def _zarr(sums: xr.Dataset, path: Path) -> None:
+def _has_values(path: Path, engine: str) -> bool:
+    """Looks no further than the first."""
+    with xr.open_dataset(path, engine=engine, chunks={}, decode_coords="all") as sums:
+        arrays = [sums[name].data for name in _without_coverage(sums)]
+        blocks = (array.blocks[index] for array in arrays for index in np.ndindex(array.numblocks))
+        return any(np.isfinite(block.compute(scheduler="sync")).any() for block in blocks)
+
+
+def _without_coverage(sums: xr.Dataset) -> list[str]:
+    return [name for name in map(str, sums.data_vars) if f"{name}_coverage" in sums]
+
+
+def _zarr(sums: xr.Dataset, path: Path) -> bool:
     sums = _stored(sums)
-    for name, variable in sums.variables.items():
-        if variable.chunks:
-            sums[name].data = variable.data.rechunk(variable.data.chunksize)
+    for variable in sums.variables.values():
         if "grid_mapping" in variable.encoding:  # A plain open_zarr then finds it as a coordinate.
             variable.attrs["grid_mapping"] = variable.encoding.pop("grid_mapping")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
         sums.to_zarr(path, zarr_format=3)
+    return _has_values(path, "zarr")
 
 
-def _netcdf(sums: xr.Dataset, path: Path) -> None:
+def _netcdf(sums: xr.Dataset, path: Path) -> bool:
     sums = _stored(sums)
     # CF wants numbers on an axis, so names become labels beside it.
     for dim in [dim for dim in sums.indexes if sums[dim].dtype.kind in "OUT"]:
         labels = xr.Variable(dim, sums[dim].values.astype(object), sums[dim].attrs)
         sums = sums.drop_vars(dim).assign_coords({f"{dim}_label": labels})
-    for variable in sums.variables.values():
-        if variable.ndim > 1 and variable.dtype.kind == "f":
-            variable.encoding |= {"zlib": True, "complevel": 1}
-            if variable.chunks:
-                variable.encoding["chunksizes"] = variable.data.chunksize
     sums.to_netcdf(path, engine="netcdf4")
+    return _has_values(path, "netcdf4")
 
 
-def _csv(sums: xr.Dataset, path: Path) -> None:
+def _csv(sums: xr.Dataset, path: Path) -> bool:
     sums = sums.drop_vars("time_bounds")
     if np.prod(list(sums.sizes.values())) > _MOST_CSV_ROWS:
         raise BeamcubeError(f"Sizes of {dict(sums.sizes)} are too many rows for CSV. Write netCDF.")
-    asides = set(sums.coords) - {*sums.dims, *_WHERE}
-    write_csv(sums.drop_vars(asides).to_dataframe().reset_index(), path, "%.7g")
+    asides = set(sums.coords) - {*sums.dims, *_WHERE, "scan_delay"}
+    table = sums.drop_vars(asides).to_dataframe().reset_index()
+    if "scan_delay" in table:  # Hourly means, whose middle need not be that of their hour.
+        seconds = (table.pop("scan_delay") + 1800).round()
+        table["observation_time"] = table["time"] + pd.to_timedelta(seconds, "s")
+    write_csv(table, path, "%.7g")
+    return bool(table[_without_coverage(sums)].notna().any(axis=None))
 
 
 def write_csv(table: pd.DataFrame, path: Path, float_format: str | None = None) -> None:
@@ -122,7 +137,8 @@ def write_csv(table: pd.DataFrame, path: Path, float_format: str | None = None) 
     )
 
 
-_WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
+# Each returns whether the file holds any value.
+_WRITERS: dict[str, Callable[[xr.Dataset, Path], bool]] = {
     ".zarr": _zarr,
     ".nc": _netcdf,
     ".tif": write_geotiff,

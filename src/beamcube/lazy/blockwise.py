@@ -1,50 +1,54 @@
 """Carries the engine across an xarray object: any dimensions, in any order, NumPy or dask."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
-from operator import getitem
 from typing import Any
 
 import dask.array as da
 import numpy as np
 import xarray as xr
-from dask.array.overlap import ensure_minimum_chunksize, overlap
+from dask.base import tokenize
 
+from beamcube.blocks.cuts import Cuts, as_slice, chunks_of, each_block, halved_to, name_of, widened
+from beamcube.blocks.planned import in_blocks, margins_of, planned, remembered
 from beamcube.errors import BeamcubeError
 from beamcube.lazy.positions import place_of
 from beamcube.lazy.time_axis import stamps_of, timing_of
-from beamcube.physics.engine import Block, Recipe, evaluate
+from beamcube.physics.engine import TILTED, Block, Recipe, evaluate
+from beamcube.physics.rules import Flag
 from beamcube.physics.sun import Slots
 from beamcube.physics.timing import Timing
 from beamcube.sources.ancillary import check_plausible, with_climatology
+from beamcube.store.encoding import MOST_PACKED, storable
 from beamcube.store.metadata import ATTRIBUTES, attributes
+
+CHUNK_CELLS = 1 << 23
+"""The most in a chunk, unless the user asks for more: 32 MiB of float32."""
 
 
 def apply(recipe: Recipe, like: xr.DataArray, inputs: Mapping[str, xr.DataArray]) -> xr.Dataset:
     """The recipe's variables on the coordinates of `like`, as lazy as it is.
 
     `inputs` are the block's cells and any further pixels, each on some of the dimensions of `like`.
+    A `flag` among them is from an earlier step, and passes on which cells were filled.
     """
     stamps, timing = stamps_of(like), timing_of(like)
     order = np.argsort(stamps) if (np.diff(stamps) < np.timedelta64(0, "s")).any() else slice(None)
     dims = ("time", *(dim for dim in like.dims if dim != "time"))
     fields = {**place_of(like), **inputs}
     arrays = {name: _laid_out(name, field, like, dims, order) for name, field in fields.items()}
-    # One array must span every dimension, for a block to know its size.
-    arrays["scan_delay"] = np.broadcast_to(
-        arrays["scan_delay"], (1, *(like.sizes[dim] for dim in dims[1:]))
-    )
-    compute = partial(_compute, recipe, timing, [*arrays], _varying(fields))
+    work = _Work(recipe, timing, [*arrays], _varying(fields))
     if not like.size:
         raise BeamcubeError(f"There is nothing to compute: the sizes are {dict(like.sizes)}.")
+    stamps, shape = stamps[order], [like.sizes.get(dim, 1) for dim in dims]
     results: Mapping[str, Any]
     if like.chunks is None:
-        stamps = stamps[order]
-        results = compute(stamps, stamps, *map(np.asarray, arrays.values()))
+        results = work(stamps, stamps, shape[1:], *map(np.asarray, arrays.values()))
     else:
-        chunks = [like.chunksizes.get(dim, (1,)) for dim in dims]
-        results = _blockwise(compute, recipe, timing, stamps[order], [*arrays.values()], chunks)
-    return _dataset(recipe, like, dims, results, order)
+        sizes = [max(like.chunksizes.get(dim, (1,))) for dim in dims]
+        results = _lazily(work, stamps, [*arrays.values()], shape, sizes)
+    return _dataset(recipe, like, timing, dims, results, order)
 
 
 def predictors(like: xr.DataArray, *names: str) -> xr.Dataset:
@@ -54,7 +58,8 @@ def predictors(like: xr.DataArray, *names: str) -> xr.Dataset:
 
 def _varying(fields: Mapping[str, xr.DataArray]) -> list[str]:
     """The names of the fields that the engine takes per cell, not per pixel."""
-    irradiance = [name for name in fields if name.startswith(("ghi", "dni", "dhi", "producer"))]
+    per_cell = "ghi", "dni", "dhi", "producer", "flag"
+    irradiance = [name for name in fields if name.startswith(per_cell)]
     for name, field in fields.items():
         if "time" in field.dims and name not in (*irradiance, "albedo"):
             raise BeamcubeError(f"{name} must not change with time: drop its time dimension.")
@@ -76,77 +81,107 @@ def _laid_out(
     return (variable.isel(time=order) if "time" in field.dims else variable).data
 
 
-def _blockwise(
-    compute: Any,
-    recipe: Recipe,
-    timing: Timing,
-    stamps: np.ndarray,
-    arrays: list[Any],
-    chunks: list[tuple[int, ...]],
+@dataclass(frozen=True)
+class _Work:
+    """The engine's work on one block."""
+
+    recipe: Recipe
+    timing: Timing
+    names: list[str]
+    varying: list[str]
+
+    @property
+    def margin(self) -> int:
+        return self.recipe.margin(self.timing.interval)
+
+    def __call__(
+        self, wanted: np.ndarray, stamps: np.ndarray, extent: list[int], *arrays: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """The results at the `wanted` stamps, from arrays at `stamps`, which may have a margin."""
+        axis, rows = _with_gaps(stamps, self.timing, self.margin)
+        pixels, cells = {}, {}
+        for name, array in zip(self.names, arrays, strict=True):
+            check_plausible(name, array)
+            if name in self.varying:
+                full = (len(stamps), *extent)
+                values = array if array.shape == full else np.broadcast_to(array, full)
+                cells[name] = _on_rows(values.reshape(len(stamps), -1), rows)
+            else:
+                pixels[name] = np.broadcast_to(array[0], extent).astype(np.float32).ravel()
+        earlier = cells.pop("flag", None)
+        block = Block(Slots.at(axis, self.timing), with_climatology(pixels, self.recipe), cells)
+        kept = rows[np.searchsorted(stamps, wanted)]
+        results = evaluate(self.recipe, block, keep := slice(kept[0], kept[-1] + 1))
+        if earlier is not None:
+            results["flag"] |= np.nan_to_num(earlier[keep]).astype(np.uint8) & np.uint8(Flag.FILLED)
+        for name in results.keys() & TILTED:  # Absurd input stays at the end of a cube's range.
+            np.minimum(results[name], np.float32(MOST_PACKED), out=results[name])
+        picked = slice(None) if len(axis) == len(stamps) else kept - kept[0]
+        return {
+            name: values[..., picked, :].reshape(*values.shape[:-2], len(wanted), *extent)
+            for name, values in results.items()
+        }
+
+
+def _lazily(
+    work: _Work, stamps: np.ndarray, arrays: list[Any], shape: list[int], sizes: list[int]
 ) -> dict[str, da.Array]:
-    depth = min(recipe.margin(timing.interval), len(stamps))
-    chunks[0] = ensure_minimum_chunksize(depth, chunks[0])
-    axes = tuple(range(len(chunks)))
+    """In the chunks of the input, but no shorter than their margins, and bounded in size."""
+    slots = min(max(sizes[0], work.margin), shape[0])
+    sizes = [slots, *halved_to(max(2 * CHUNK_CELLS // slots, 1), sizes[1:])]
+    margin = work.margin + max(margins_of(array)[0] for array in arrays)
+    token = tokenize(work, stamps)
 
-    def blocks_of(array: Any, margin: int) -> da.Array:
-        sizes = [c if length > 1 else (1,) for c, length in zip(chunks, array.shape, strict=False)]
-        array = array.rechunk(sizes) if isinstance(array, da.Array) else da.from_array(array, sizes)
-        return overlap(array, {0: margin}, "none") if margin and array.numblocks[0] > 1 else array
+    @remembered
+    def bundles(cuts: Cuts) -> da.Array:
+        """All variables of each block. There is a cut of the planes first, if they have any."""
+        planes, (slots, *space) = cuts[: -len(shape)], cuts[-len(shape) :]
+        wide = widened(slots, work.margin, len(stamps))
+        operands = []
+        for array in arrays:
+            axes = zip((wide, *space), array.shape, shape, strict=True)
+            own = tuple(cut if length == full else (range(1),) for cut, length, full in axes)
+            operands.append((in_blocks(array, own), range(len(planes), len(cuts))))
+        times = [[stamps[as_slice(b)] for b in pair] for pair in zip(slots, wide, strict=True)]
+        name = name_of("irradiance", token, cuts, [array.name for array, _ in operands])
+        block, items = partial(_bundle, work, bool(planes)), (*planes, times, *space)
+        return each_block(block, name, items, operands, dtype=object, chunks=chunks_of(cuts))
 
-    operands = [blocks_of(stamps, 0), (0,)]
-    operands += [blocks_of(stamps, depth), (0,)]
-    for array in arrays:
-        operands += [blocks_of(array, depth), axes]
-    bundles = da.blockwise(
-        compute,
-        axes,
-        *operands,
-        adjust_chunks=dict(enumerate(chunks)),
-        align_arrays=False,
-        token="irradiance",
-        meta=np.empty((0,) * len(axes), object),
-    )
-    results = {}
-    for name in recipe.variables:
-        planes = dict(zip([-1], recipe.leading_shape(name), strict=False))
-        meta = np.empty(
-            (0,) * (len(planes) + len(axes)), np.uint8 if name == "flag" else np.float32
-        )
-        results[name] = da.blockwise(
-            getitem, (*planes, *axes), bundles, axes, name, None, new_axes=planes, meta=meta
-        )
-    return results
+    def variable(name: str) -> da.Array:
+        planes = work.recipe.leading_shape(name)
+        dtype = np.uint8 if name == "flag" else np.float32
+
+        def plan(cuts: Cuts) -> da.Array:
+            axes, source = range(len(cuts)), bundles(cuts)
+            label, pick = name_of(name, source.name), partial(_pick, name)
+            return each_block(pick, label, cuts, [(source, axes)], dtype=dtype)
+
+        margins = *(0 for _ in planes), margin, *(0 for _ in shape[1:])
+        return planned(plan, (*planes, *shape), (*(1 for _ in planes), *sizes), margins)
+
+    return {name: variable(name) for name in work.recipe.variables}
 
 
-def _compute(
-    recipe: Recipe,
-    timing: Timing,
-    names: list[str],
-    varying: list[str],
-    wanted: np.ndarray,
-    stamps: np.ndarray,
-    *arrays: np.ndarray,
+def _bundle(
+    work: _Work, tilted: bool, items: tuple[Any, ...], *arrays: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """The results at the `wanted` stamps, from arrays at `stamps`, which may have a margin."""
-    axis, rows = _with_gaps(stamps, timing, recipe.margin(timing.interval))
-    extent = np.broadcast_shapes(*(array.shape[1:] for array in arrays))
-    pixels, cells = {}, {}
-    for name, array in zip(names, arrays, strict=True):
-        check_plausible(name, array)
-        if name in varying:
-            values = np.broadcast_to(array, (len(stamps), *extent)).reshape(len(stamps), -1)
-            cells[name] = np.full((len(axis), values.shape[1]), np.nan, np.float32)
-            cells[name][rows] = values
-        else:
-            pixels[name] = np.broadcast_to(array[0], extent).astype(np.float32).ravel()
-    block = Block(Slots.at(axis, timing), with_climatology(pixels, recipe), cells)
-    kept = rows[np.searchsorted(stamps, wanted)]
-    results = evaluate(recipe, block, slice(kept[0], kept[-1] + 1))
-    picked = slice(None) if len(axis) == len(stamps) else kept - kept[0]
-    return {
-        name: values[..., picked, :].reshape(*values.shape[:-2], len(wanted), *extent)
-        for name, values in results.items()
-    }
+    if tilted:
+        planes, items = work.recipe.planes[as_slice(items[0])], items[1:]
+        work = replace(work, recipe=replace(work.recipe, planes=planes))
+    (wanted, stamps), extent = items[0], [*map(len, items[1:])]
+    return work(wanted, stamps, extent, *arrays)
+
+
+def _pick(name: str, _: Any, bundle: dict[str, np.ndarray]) -> np.ndarray:
+    return bundle[name]
+
+
+def _on_rows(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    if rows[-1] + 1 == len(rows):
+        return np.require(values, np.float32, "W")  # Numba compiles anew for what is read-only.
+    cells = np.full((rows[-1] + 1, values.shape[1]), np.nan, np.float32)
+    cells[rows] = values
+    return cells
 
 
 def _with_gaps(stamps: np.ndarray, timing: Timing, margin: int) -> tuple[np.ndarray, np.ndarray]:
@@ -164,13 +199,14 @@ def _with_gaps(stamps: np.ndarray, timing: Timing, margin: int) -> tuple[np.ndar
 def _dataset(
     recipe: Recipe,
     like: xr.DataArray,
+    timing: Timing,
     dims: tuple[Hashable, ...],
     results: Mapping[str, Any],
     order: Any,
 ) -> xr.Dataset:
-    timing = timing_of(like)
     mapping = like.attrs.get("grid_mapping") or like.encoding.get("grid_mapping")
-    dataset = xr.Dataset(coords=like.coords)
+    attrs = {"title": "Solar irradiance", "history": "Computed by beamcube"}
+    dataset = xr.Dataset(coords=like.coords, attrs=attrs)
     for name, values in results.items():
         planes = ("plane",) * len(recipe.leading_shape(name))
         variable = xr.Variable((*planes, *dims), values)
@@ -183,4 +219,4 @@ def _dataset(
     if recipe.planes:
         names = np.array([plane.name for plane in recipe.planes], object)
         dataset.coords["plane"] = ("plane", names, ATTRIBUTES["plane"])
-    return dataset
+    return storable(dataset, packed=results.keys() & {"ghi", "dni", "dhi", *TILTED})

@@ -5,6 +5,8 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,20 +14,31 @@ import pandas as pd
 import xarray as xr
 
 from beamcube.errors import BeamcubeError, unknown
-from beamcube.lazy.time_axis import interval_coordinate, stamps_of, timing_of
+from beamcube.lazy.series_files import open_series
+from beamcube.lazy.time_axis import interval_coordinate, spacing_of, stamps_of, timing_of, vouched
 from beamcube.physics.gaps import Receiver
 from beamcube.physics.planes import Fixed, Plane, parse_planes
 from beamcube.physics.timing import Timing
+from beamcube.sources.options import parse_duration
 from beamcube.sources.units import is_watts
 from beamcube.store.dataset import open_cube
 
 _IRRADIANCE = re.compile(r"(.*_)?(ghi|dni|dhi)|gti(?!.*coverage)(_.*)?", re.IGNORECASE)
+_PLACE = {"lat": "latitude", "lon": "longitude", "altitude": "altitude", "scan_delay": "scan_delay"}
+_TIMING = "interval", "label", "scan_delay", "step"
+
+
+def expect(name: str, value: object, kind: Any, wanted: str) -> None:
+    """Refuse an argument of the wrong type."""
+    if not isinstance(value, kind):
+        raise BeamcubeError(f"{name} must be {wanted}, not {type(value).__name__}.")
 
 
 def as_dataset(data: Any) -> xr.Dataset:
     """With a dimension `time` that ascends in naive UTC."""
     if isinstance(data, str | os.PathLike):
-        data = open_cube(data)
+        path = Path(data).expanduser()
+        data = open_series(path) if path.is_file() else open_cube(data)
     elif isinstance(data, pd.Series | pd.DataFrame):
         data = _from_table(data)
     elif isinstance(data, xr.DataArray):
@@ -39,7 +52,7 @@ def as_dataset(data: Any) -> xr.Dataset:
     data = data if "time" in data.dims else data.expand_dims("time")
     if not all(data.sizes.values()):
         raise BeamcubeError(f"The selection is empty: its sizes are {dict(data.sizes)}.")
-    data = data.assign_coords(time=("time", stamps, data["time"].attrs))
+    data = data.assign_coords(time=("time", stamps, data["time"].attrs, data["time"].encoding))
     return data if data.indexes["time"].is_monotonic_increasing else data.sortby("time")
 
 
@@ -48,8 +61,11 @@ def irradiances(dataset: xr.Dataset, variables: str | Iterable[str] | None) -> l
     timed = {str(name): v for name, v in dataset.data_vars.items() if "time" in v.dims}
     if variables is None:
         names = [name for name, v in timed.items() if _is_irradiance(name, v)]
+    elif isinstance(variables, str):
+        names = [name.strip() for name in variables.split(",")]
     else:
-        names = variables.split(",") if isinstance(variables, str) else list(variables)
+        expect("variables", variables, Iterable, "a name, or a list of names")
+        names = [*map(str, variables)]
     if not names:
         raise BeamcubeError(
             f"None of {', '.join(timed) or 'the variables'} is an irradiance in W m-2. Start from "
@@ -110,12 +126,27 @@ def with_planes_apart(dataset: xr.Dataset) -> xr.Dataset:
 def as_table(dataset: xr.Dataset, like: pd.Series | pd.DataFrame) -> pd.DataFrame:
     columns = {name: variable.to_numpy() for name, variable in dataset.data_vars.items()}
     table = pd.DataFrame(columns, dataset.indexes["time"])
-    table.attrs = {key: v for key, v in like.attrs.items() if key not in ("interval", "label")}
+    table.attrs = {key: v for key, v in like.attrs.items() if key not in _TIMING}
     if "interval" in dataset.coords:  # These are still slots, and not dates.
-        timing = timing_of(dataset)
-        table.attrs |= {"interval": timing.interval, "label": timing.label}
+        table.attrs |= timing_attributes(dataset)
         return table.tz_localize("UTC").tz_convert(like.index.tz)
     return table
+
+
+def timing_attributes(dataset: xr.Dataset) -> dict[str, Any]:
+    """How timing travels with a table. `step` says that stamps are meant to be further apart."""
+    timing, step = timing_of(dataset), spacing_of(dataset)
+    attrs: dict[str, Any] = {"interval": timing.interval, "label": timing.label}
+    if step not in (0, timing.interval):
+        attrs["step"] = step
+    if delay := float(dataset.coords.get("scan_delay", 0)):
+        attrs["scan_delay"] = delay
+    return attrs
+
+
+def as_column(name: str, series: pd.Series) -> xr.DataArray:
+    """A series that goes with another, and needs no position of its own."""
+    return xr.DataArray(series.to_numpy(), {"time": _stamps(name, series)}).sortby("time")
 
 
 def _plane_called(label: str) -> Plane | None:
@@ -131,24 +162,40 @@ def _is_irradiance(name: str, variable: xr.DataArray) -> bool:
     return bool(is_watts(units) if units else _IRRADIANCE.fullmatch(name))
 
 
+def _stamps(name: str, table: pd.Series | pd.DataFrame) -> np.ndarray:
+    if not isinstance(table.index, pd.DatetimeIndex):
+        raise BeamcubeError(f"{name} needs an index of dates and times, as read_station gives.")
+    return np.asarray(table.index.tz_convert(None) if table.index.tz else table.index)
+
+
 def _from_table(table: pd.Series | pd.DataFrame) -> xr.Dataset:
     facts = table.attrs
-    if not isinstance(table.index, pd.DatetimeIndex):
-        raise BeamcubeError("The table needs an index of dates and times, as read_station gives.")
-    if facts.get("latitude") is None or facts.get("longitude") is None:
+    coords: dict[str, Any] = {"time": _stamps("The table", table)}
+    for name, key in _PLACE.items():
+        if (value := facts.get(key, facts.get(name))) is not None:
+            expect(f"{key} in the table's attrs", value, Real, "a number")
+            coords[name] = float(value)
+    if not {"lat", "lon"} <= coords.keys():
         raise BeamcubeError(
-            "To tell a gap from the night, the table needs a latitude and a longitude. Give them "
-            "to read_station, or put them into its attrs."
+            "To place the sun, the table needs a latitude and a longitude. Give them to "
+            "read_station, or set them: table.attrs.update(latitude=46.8, longitude=6.9)."
         )
     if isinstance(table, pd.Series):
         table = table.to_frame(table.name or "ghi")
-    place = {"lat": facts["latitude"], "lon": facts["longitude"], "altitude": facts.get("altitude")}
-    coords: dict[str, Any] = {name: float(v) for name, v in place.items() if v is not None}
-    coords["time"] = table.index.tz_convert(None) if table.index.tz else table.index
-    coords["time"] = np.asarray(coords["time"])
-    if "interval" in facts:
-        timing = Timing(facts["interval"], facts.get("label", "instant"))
-        coords["interval"] = interval_coordinate(timing)
     units = {"units": facts["units"]} if facts.get("units", "W m-2") != "W m-2" else {}
-    columns = {str(name): ("time", column.to_numpy(), units) for name, column in table.items()}
-    return xr.Dataset(columns, coords)
+    columns = {str(name): ("time", _values(column), units) for name, column in table.items()}
+    dataset = xr.Dataset(columns, coords)
+    if not facts.keys() & {"interval", "label"}:
+        return dataset
+    interval = facts.get("interval") or timing_of(dataset).interval
+    seconds = int(interval) if isinstance(interval, Real) else parse_duration(interval)
+    timing = Timing(seconds, facts.get("label", "instant"))
+    if facts.get("step") == spacing_of(dataset):
+        return vouched(dataset, timing)
+    return dataset.assign_coords(interval=interval_coordinate(timing))
+
+
+def _values(column: pd.Series) -> np.ndarray:
+    """pandas's nullable numbers would become objects."""
+    nullable = not isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiu"
+    return column.to_numpy(float, na_value=np.nan) if nullable else column.to_numpy()

@@ -12,15 +12,21 @@ import xarray as xr
 
 from beamcube.errors import BeamcubeError
 from beamcube.lazy import blockwise
-from beamcube.lazy.conversion import as_dataset, as_table, with_planes_apart
+from beamcube.lazy.conversion import (
+    as_column,
+    as_dataset,
+    as_table,
+    expect,
+    timing_attributes,
+    with_planes_apart,
+)
 from beamcube.lazy.positions import place_of
 from beamcube.lazy.producer import beam_of
-from beamcube.lazy.time_axis import interval_coordinate, timing_of
+from beamcube.lazy.time_axis import is_stale, timing_of, vouched
 from beamcube.physics.calibration import Calibration
 from beamcube.physics.engine import HORIZONTAL, TILTED, Recipe
 from beamcube.physics.model import Model
 from beamcube.physics.planes import Plane, parse_planes
-from beamcube.physics.rules import Flag
 from beamcube.physics.separation.choice import DEFAULT_SEPARATION, check_suits, separation_model
 from beamcube.physics.separation.producer import PRODUCER
 from beamcube.physics.timing import Label, Timing
@@ -29,6 +35,8 @@ from beamcube.sources.ancillary import check_plausible, check_units
 from beamcube.sources.options import parse_duration
 from beamcube.sources.units import parse_unit
 from beamcube.store.metadata import ORIGIN, provenance
+
+_ANY_DATA = "a DataArray, a Dataset, a Series or a DataFrame"
 
 
 def separate(
@@ -74,7 +82,8 @@ def separate(
     clear_sky = {"ghi_clear": ghi_clear, "dni_clear": dni_clear}
     inputs = {"ghi": ghi} | {name: grid for name, grid in clear_sky.items() if grid is not None}
     for name, values in inputs.items():
-        _check_irradiance(name, values)
+        inputs[name] = as_column(name, values) if isinstance(values, pd.Series) else values
+        _check_irradiance(name, inputs[name])
     false_zeros = bool(ghi.attrs.get("false_zeros"))
     separation = separation_model(model)
     origin = {k: v for k, v in (given.attrs | ghi.attrs).items() if k in ORIGIN}
@@ -94,10 +103,9 @@ def separate(
     check_suits(separation, origin.get("source"))
     if altitude is not None:
         inputs["altitude"] = _grid("altitude", altitude)
-    sky = blockwise.apply(recipe, ghi, inputs)
     if earlier is not None and "filled" in earlier.attrs.get("flag_meanings", ""):
-        filled = earlier.variable.fillna(0).astype(np.uint8) & np.uint8(Flag.FILLED)
-        sky["flag"] = sky["flag"].copy(data=(sky["flag"].variable | filled).data)
+        inputs["flag"] = earlier
+    sky = blockwise.apply(recipe, ghi, inputs)
     sky["ghi"].attrs |= origin
     return sky.assign_attrs(provenance(recipe) | origin)
 
@@ -131,6 +139,7 @@ def transpose(
     `gti`, with a leading dimension `plane`: lazy if `sky` is backed by dask. For a table from
     `read_station`, a table with a column such as `gti_30_180` for each plane.
     """
+    expect("parts", parts, bool | np.bool_ | int, "True or False")
     if isinstance(sky, pd.DataFrame):
         tilted = transpose(as_dataset(sky), planes, model, albedo=albedo, parts=parts)
         return as_table(with_planes_apart(tilted), sky)
@@ -152,13 +161,18 @@ def transpose(
     return blockwise.apply(recipe, like, inputs).assign_attrs(sky.attrs | provenance(recipe))
 
 
-def solar_position(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
+def solar_position(data: Any) -> Any:
     """`solar_zenith` and `solar_azimuth` of each cell, in degrees, as the models see them.
 
     That is the geometric position when the pixel was seen, or for a mean over an interval, at the
-    middle of the interval's sunlit part.
+    middle of the interval's sunlit part. For a table or a Series, the result is a table.
     """
+    if isinstance(data, pd.Series | pd.DataFrame):
+        return as_table(solar_position(as_dataset(data)), data)
+    expect("data", data, xr.DataArray | xr.Dataset, _ANY_DATA)
     if isinstance(data, xr.Dataset):
+        if not data.data_vars:
+            raise BeamcubeError("The Dataset has no variables. Give one with ghi, for example.")
         data = max(data.data_vars.values(), key=lambda variable: variable.ndim)
     like = data.isel(plane=0, drop=True) if "plane" in data.dims else data
     return blockwise.predictors(like, "solar_zenith", "solar_azimuth")
@@ -171,17 +185,35 @@ def with_timing(
     interval: str | None = None,
     scan_delay: float | xr.DataArray | None = None,
 ) -> Any:
-    """A DataArray or Dataset of your own, marked with what its time stamps stand for.
+    """An xarray or pandas object of your own, marked with what its time stamps stand for.
 
     `label` is "instant", or where in the `interval` ("15min", "1h"; by default the step) the stamp
     of a mean lies: "start", "center" or "end". `scan_delay` is in seconds.
     """
-    known = timing_of(data)
-    timing = Timing(parse_duration(interval) if interval else known.interval, label or known.label)
-    marked = data.assign_coords(interval=interval_coordinate(timing))
+    if isinstance(data, pd.Series | pd.DataFrame):
+        return _marked_table(data, label=label, interval=interval, scan_delay=scan_delay)
+    expect("data", data, xr.DataArray | xr.Dataset, _ANY_DATA)
+    expect("label", label, str | None, "'instant', 'start', 'center' or 'end'")
+    # With a new label, nothing is taken from an old interval that no longer fits the stamps.
+    afresh = label and (interval is not None or is_stale(data))
+    known = timing_of(data.drop_vars("interval", errors="ignore") if afresh else data)
+    seconds = known.interval if interval is None else parse_duration(interval)
+    timing = Timing(seconds, label or known.label)
+    marked = vouched(data, timing)
     if scan_delay is None:
         return marked
     return marked.assign_coords(scan_delay=_grid("scan_delay", scan_delay).assign_attrs(units="s"))
+
+
+def _marked_table(table: Any, **timing: Any) -> Any:
+    placed = table.copy(deep=False)
+    placed.attrs = table.attrs | {"latitude": 0, "longitude": 0}  # Timing needs no position.
+    marked = table.copy()
+    marked.attrs = {
+        key: value for key, value in table.attrs.items() if key not in ("step", "scan_delay")
+    }
+    marked.attrs |= timing_attributes(with_timing(as_dataset(placed), **timing))
+    return marked
 
 
 def _check_area(calibration: Calibration, ghi: xr.DataArray) -> None:
@@ -198,6 +230,8 @@ def _check_irradiance(name: str, values: Any) -> None:
             f"{name} must be an xarray DataArray, not a {type(values).__name__}. "
             "open_ghi makes one from files."
         )
+    if values.dtype.kind not in "fiu":
+        raise BeamcubeError(f"{name} holds {values.dtype}. Convert it to numbers in W m-2.")
     units = str(values.attrs.get("units") or "W m-2")
     with suppress(BeamcubeError):
         units = parse_unit(units).name
@@ -206,6 +240,7 @@ def _check_irradiance(name: str, values: Any) -> None:
 
 
 def _grid(name: str, value: Any) -> xr.DataArray:
+    value = as_column(name, value) if isinstance(value, pd.Series) else value
     if isinstance(value, xr.DataArray):
         check_units(name, value.attrs.get("units"))
         return value

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from beamcube.errors import BeamcubeError
-from beamcube.lazy.opening import grid_of
+from beamcube.lazy.opening import OPENED_FROM, grid_of
 from beamcube.lazy.positions import place_of
 from beamcube.lazy.time_axis import interval_coordinate, stamps_of, timing_of
 from beamcube.physics.rules import Flag
@@ -142,6 +142,8 @@ def _gather(variable: xr.Variable, picks: Mapping[str, np.ndarray]) -> xr.Variab
 
 def _ends(variable: xr.Variable, dim: str) -> np.ndarray:
     """Where the chunks end along a dimension, be they dask's or the file's."""
+    if OPENED_FROM in variable.encoding and dim != "time":  # One window of each image.
+        return np.array([variable.sizes[dim]])
     if variable.chunks and dim in variable.dims:
         return np.cumsum(variable.chunksizes[dim])
     size = variable.sizes.get(dim, 1)

@@ -1,14 +1,17 @@
 """Opening a cube that a run has written."""
 
+import uuid
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 import zarr
 
+from beamcube.blocks.planned import from_windows
 from beamcube.errors import BeamcubeError
+from beamcube.store.encoding import packing, storable, vouch
 from beamcube.store.metadata import check_format
 
 Cube = str | PathLike[str] | xr.Dataset
@@ -21,6 +24,8 @@ def open_cube(cube: Cube) -> xr.Dataset:
     """
     if isinstance(cube, xr.Dataset):
         return cube
+    if not isinstance(cube, str | PathLike):
+        raise BeamcubeError(f"Give the path of a cube or a Dataset, not a {type(cube).__name__}.")
     path = Path(cube).expanduser().absolute()
     if not (path / "zarr.json").is_file():
         problem = "is not a Zarr 3 store" if path.exists() else "does not exist"
@@ -31,17 +36,31 @@ def open_cube(cube: Cube) -> xr.Dataset:
     for variable in dataset.data_vars.values():
         sizes |= zip(variable.dims, variable.encoding.get("shards") or (), strict=False)
     dataset = dataset.drop_encoding().chunk(sizes)
+    steps: dict = {}
     for name, variable in dataset.data_vars.items():
-        # xarray unpacks to double precision, and takes four times as long over it as reading does.
         stored = zarr.open_array(path / str(name), mode="r")
-        if "beamcube_layout" in dataset.attrs and stored.shards and "scale_factor" in stored.attrs:
-            packed = da.from_array(stored, variable.chunks, name=False, inline_array=True)
-            packing = stored.attrs["scale_factor"], stored.fill_value
-            variable.data = packed.map_blocks(_unpacked, *packing, dtype=np.float32)
+        if "beamcube_layout" not in dataset.attrs or not stored.shards:
+            continue
+        if "scale_factor" in stored.attrs:
+            steps[name] = stored.attrs["scale_factor"]
+        elif stored.dtype != variable.dtype:
+            continue
+        key = f"{name}-{uuid.uuid4().hex}"  # A cube changes, so two openings are never the same.
+        read, dtype = partial(_read, stored), np.float32 if name in steps else stored.dtype
+        variable.data = from_windows(read, key, stored.shape, variable.data.chunksize, dtype)
+    dataset = storable(dataset)
+    for name, step in steps.items():
+        dataset[name].encoding |= packing(step=step)
+    if "beamcube_layout" in dataset.attrs:
+        vouch(dataset, dataset["time"].values, int(dataset["interval"]))
     return dataset
 
 
-def _unpacked(packed: np.ndarray, scale: float, missing: int) -> np.ndarray:
-    values = packed * np.float32(scale)
-    np.copyto(values, np.nan, where=packed == missing)
+def _read(stored: zarr.Array, *window: slice) -> np.ndarray:
+    """xarray unpacks to double precision, and takes four times as long over it as reading does."""
+    packed = np.asarray(stored[window])
+    if "scale_factor" not in stored.attrs:
+        return packed
+    values = packed * np.float32(stored.attrs["scale_factor"])
+    np.copyto(values, np.nan, where=packed == stored.fill_value)
     return values

@@ -12,17 +12,19 @@ import xarray as xr
 from beamcube._version import __version__
 from beamcube.errors import BeamcubeError, doubt, unknown
 from beamcube.export import writers
-from beamcube.lazy.conversion import as_dataset, as_table, irradiances, layers
+from beamcube.lazy.conversion import as_dataset, as_table, expect, irradiances, layers
 from beamcube.lazy.time_axis import interval_coordinate, timing_of
 from beamcube.physics.daily import RAMIREZ, Ramirez
 from beamcube.physics.fitted_daily import daily_method
 from beamcube.physics.gaps import NEARBY
 from beamcube.physics.timing import Timing
+from beamcube.store.encoding import storable
 from beamcube.store.metadata import ATTRIBUTES
 from beamcube.store.windows import OF_THE_STORE
 from beamcube.sums import gap_filling
 from beamcube.sums.graph import Sums, with_fine_steps
 from beamcube.sums.periods import CELL_METHODS, SOLAR, Axis, time_coordinates
+from beamcube.sums.spans import like
 from beamcube.sums.tally import Method
 
 _METHODS = {
@@ -60,7 +62,8 @@ def aggregate(
     Parameters
     ----------
     cube
-        The path of a cube, a Dataset, a DataArray, or a table from `read_station`.
+        The path of a cube or of what `extract` wrote, a Dataset, a DataArray, or a table from
+        `read_station` or one of its columns.
     period
         "hour", "day", "month", "year", "total" (all the days), or the long-term "mean-month" and
         "mean-year".
@@ -94,6 +97,7 @@ def aggregate(
         variables = list(map(str, dataset.data_vars))
     names = irradiances(dataset, variables)
     if output is not None:
+        expect("output", output, str | PathLike, "a path")
         writers.check(output, overwrite, cube)
     if fill_gaps is not None:
         dataset = gap_filling.filled(dataset, names, fill_gaps)
@@ -119,7 +123,7 @@ def plan(
     min_coverage: float | None = None,
     plant: tuple[float, float] | None = None,
 ) -> Sums:
-    if period not in CELL_METHODS:
+    if not isinstance(period, str) or period not in CELL_METHODS:
         raise unknown("period", period, CELL_METHODS)
     method = daily_method(method)
     if not isinstance(method, Ramirez) and str(method) not in _METHODS:
@@ -144,11 +148,12 @@ def summed(dataset: xr.Dataset, names: list[str], sums: Sums, units: str) -> xr.
     result = xr.Dataset(coords=_coordinates(dataset, sums), attrs=_attributes(dataset, sums))
     for name in names:
         variable = dataset[name]
-        parts = [sums.of(layer, receiver) for layer, receiver in layers(dataset, name)]
-        total, coverage = (_like(variable, field) for field in zip(*parts, strict=True))
-        total = total if sums.period == "hour" else total / _WATT_HOURS[prefix]
+        unit = 1 if sums.period == "hour" else _WATT_HOURS[prefix]
+        parts = [sums.of(layer, receiver, unit) for layer, receiver in layers(dataset, name)]
+        total, coverage = (like(variable, field) for field in zip(*parts, strict=True))
         total.attrs, coverage.attrs = _described(variable, sums, prefix)
         result[name], result[f"{name}_coverage"] = total, coverage
+    result = storable(result, packed=names if sums.period == "hour" else ())
     in_memory = all(dataset[name].chunks is None for name in names)
     return result.compute() if in_memory else result
 
@@ -158,7 +163,7 @@ def with_coverage(sums: xr.Dataset, name: str) -> xr.DataArray:
     array = sums[name].assign_coords(coverage=sums[f"{name}_coverage"].variable).copy(deep=False)
     array.attrs = array.attrs | {"ancillary_variables": "coverage"}
     time = {k: v for k, v in array["time"].attrs.items() if v != "time_bounds"}
-    return array.assign_coords(time=("time", array["time"].values, time))
+    return array.assign_coords(time=("time", array["time"].values, time, array["time"].encoding))
 
 
 def table_of_sums(sums: xr.Dataset, like: pd.Series | pd.DataFrame, name: str) -> pd.DataFrame:
@@ -207,25 +212,20 @@ def _lateness(axis: Axis) -> float:
     return float(middle % axis.timing.step / np.timedelta64(1, "s") - axis.timing.interval / 2)
 
 
-def _like(variable: xr.DataArray, planes: Iterable[xr.Variable]) -> xr.Variable:
-    first, *others = planes
-    joined = xr.Variable.concat([first, *others], "plane") if "plane" in variable.dims else first
-    return joined.transpose(*variable.dims)
-
-
 def _coordinates(dataset: xr.Dataset, sums: Sums) -> dict[Any, Any]:
     kept = {name: c.variable for name, c in dataset.coords.items() if "time" not in c.dims}
     for name in "interval", "scan_delay":
         kept.pop(name, None)
+    late = _lateness(sums.axis) if sums.period == "hour" else 0
     if sums.period == "hour":  # Still irradiance, so it says when it was seen.
         delay = dataset.coords.get("scan_delay", xr.DataArray(np.float32(0))).variable
         delay = delay / np.timedelta64(1, "s") if delay.dtype.kind == "m" else delay
-        kept["scan_delay"] = delay + _lateness(sums.axis)
+        kept["scan_delay"] = delay + late
         kept["scan_delay"].attrs = ATTRIBUTES["scan_delay"]
         kept["interval"] = interval_coordinate(Timing(3600, "start"))
     days = sums.asked if sums.period == "total" else sums.dates
     clock = "mean solar time" if sums.timezone == SOLAR else sums.timezone
-    return kept | time_coordinates(sums.bounds, sums.period, clock, days)
+    return kept | time_coordinates(sums.bounds, sums.period, clock, days, late)
 
 
 def _attributes(dataset: xr.Dataset, sums: Sums) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from beamcube.lazy.conversion import as_dataset, irradiances, planes_of, setting
 from beamcube.lazy.irradiance import transpose
 from beamcube.lazy.positions import place_of
 from beamcube.physics.planes import Fixed, parse_planes
+from beamcube.store.encoding import storable
 from beamcube.sums.aggregate import plan, summed, table_of_sums, with_coverage
 
 _USUAL_TILTS = range(0, 71, 5)
@@ -98,7 +99,9 @@ def best_plane(
     placed = {key: value for key, value in sums["gti"].attrs.items() if key == "grid_mapping"}
     for name, (title, unit) in _BEST.items():
         result[name].attrs = {"long_name": title, "units": unit or sums["gti"].units} | placed
-    return table_of_sums(result, cube, "gti") if isinstance(cube, pd.DataFrame) else result
+    return (
+        table_of_sums(result, cube, "gti") if isinstance(cube, pd.DataFrame) else storable(result)
+    )
 
 
 _BEST = {

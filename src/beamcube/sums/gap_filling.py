@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from beamcube.blocks.cuts import Cuts
+from beamcube.blocks.planned import margins_of, remembered
 from beamcube.errors import BeamcubeError
 from beamcube.lazy import blockwise
 from beamcube.lazy.conversion import as_dataset, as_table, irradiances, layers
@@ -15,9 +17,10 @@ from beamcube.physics import gaps
 from beamcube.physics.engine import Recipe
 from beamcube.physics.rules import Flag
 from beamcube.sources.options import format_duration, parse_duration
+from beamcube.store.encoding import storable
 from beamcube.store.metadata import ATTRIBUTES
 from beamcube.sums.periods import Axis
-from beamcube.sums.spans import Pixels, Span, Tiles, groups, runs, with_air
+from beamcube.sums.spans import Pixels, Span, Tiles, field_of, groups, like, with_air
 
 _MISSING, _FILLED = np.uint8(Flag.MISSING), np.uint8(Flag.FILLED)
 
@@ -65,6 +68,7 @@ def filled(dataset: xr.Dataset, names: list[str], limit: str) -> xr.Dataset:
     result["flag"] = _merged(result.get("flag"), flags)
     result["flag"].attrs |= {k: v for k, v in result[names[0]].attrs.items() if k == "grid_mapping"}
     result.attrs["gaps_filled_up_to"] = limit
+    result = storable(result, packed=flags)
     return result if any(dataset[name].chunks for name in flags) else result.compute()
 
 
@@ -83,26 +87,37 @@ def _bridged(
 ) -> tuple[xr.Variable, xr.Variable]:
     """The values, and their flags."""
     variable = dataset[name]
-    planes, false_zeros = [], bool(variable.attrs.get("false_zeros"))
-    for layer, receiver in layers(dataset, name):
-        tiles = Tiles.of(layer, axis.timing.interval)
-        length = max(layer.variable.chunksizes.get("time", [tiles.slots_per_task]))
+    parts = [_layer(layer, receiver, axis, longest) for layer, receiver in layers(dataset, name)]
+    values, flags = (like(variable, field) for field in zip(*parts, strict=True))
+    values.attrs = variable.attrs
+    return values, flags
+
+
+def _layer(layer: xr.DataArray, receiver: gaps.Receiver, axis: Axis, longest: int) -> list[Any]:
+    tiles = Tiles.of(layer, axis.timing.interval)
+    false_zeros = bool(layer.attrs.get("false_zeros"))
+
+    @remembered
+    def both(cuts: Cuts) -> Any:
         spans = []
-        for run in runs(axis.rows[-1] + 1, max(length, 4 * longest)):
+        for run in cuts[0]:
             rows = axis.span(run.start - longest, run.stop + longest)
             bridge = partial(_bridge, axis, run, longest, receiver, false_zeros)
-            spans.append(Span(rows, run.stop - run.start, bridge))
-        both = tiles.over(tiles.values(layer), spans, 2)
-        planes.append(xr.Variable(("time", "field", *tiles.dims), both))
-    joined = xr.Variable.concat(planes, "plane") if "plane" in variable.dims else planes[0]
-    values, flags = (joined.isel(field=field).transpose(*variable.dims) for field in (0, 1))
-    values.attrs = variable.attrs
-    return values, flags.astype(np.uint8)
+            spans.append(Span(rows, len(run), bridge))
+        return tiles.within(cuts[1:]).over(spans, 2)
+
+    def plan(field: int, dtype: type, cuts: Cuts) -> Any:
+        return field_of(both(cuts), field, dtype)
+
+    size = max(*layer.variable.chunksizes.get("time", [tiles.slots_per_task]), 4 * longest)
+    along_time = int(axis.rows[-1]) + 1, size, longest + margins_of(tiles.values)[0]
+    fields = enumerate([np.float32, np.uint8])
+    return [tiles.result(partial(plan, *field), *along_time) for field in fields]
 
 
 def _bridge(
     axis: Axis,
-    run: slice,
+    run: range,
     longest: int,
     receiver: gaps.Receiver,
     false_zeros: bool,
@@ -129,6 +144,6 @@ def _merged(old: xr.DataArray | None, flags: dict[str, xr.Variable]) -> xr.Varia
         known = old.variable.fillna(_MISSING).astype(np.uint8)
         merged = known.where((known & _MISSING == 0) | (merged & _MISSING > 0), merged)
     for flag in flat.values():
-        merged = merged | flag & _FILLED
+        merged = merged if flag is merged else merged | flag & _FILLED
     merged.attrs = dict(ATTRIBUTES["flag"])
     return merged

@@ -7,11 +7,13 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from beamcube.blocks.cuts import Cuts, recut_axis
+from beamcube.blocks.planned import remembered
 from beamcube.physics.gaps import Receiver
 from beamcube.sources.stamps import following
 from beamcube.sums import tally
 from beamcube.sums.periods import SOLAR, Axis, bounds_of, days_of, grazed_day, midnights, zone_of
-from beamcube.sums.spans import Span, Tiles, runs
+from beamcube.sums.spans import Span, Tiles, field_of, runs
 from beamcube.sums.tally import COVERAGE, DAYLIGHT, FIELDS, KNOWN, TOTAL, Method, Summation
 
 ENOUGH = 0.7
@@ -35,9 +37,24 @@ class Sums:
     end: str | None
     plant: tuple[float, float] | None
 
-    def of(self, layer: xr.DataArray, receiver: Receiver) -> tuple[xr.Variable, xr.Variable]:
-        """Wh m-2, and the coverage."""
+    def of(self, layer: xr.DataArray, receiver: Receiver, unit: int) -> list[da.Array]:
+        """The sums in `unit` Wh m-2, and their coverage: (time, the other dimensions)."""
         tiles = Tiles.of(layer, self.axis.timing.interval)
+
+        @remembered
+        def both(space: Cuts) -> tuple[da.Array, da.Array]:
+            total, coverage = self._within(layer, receiver, tiles.within(space))
+            return total if unit == 1 else total / unit, coverage
+
+        def plan(field: int, cuts: Cuts) -> da.Array:
+            return recut_axis(both(cuts[1:])[field], 0, cuts[0])
+
+        length, size = len(self.bounds), both(tiles.cuts)[TOTAL].chunksize[0]
+        return [tiles.result(partial(plan, field), length, size) for field in (TOTAL, COVERAGE)]
+
+    def _within(
+        self, layer: xr.DataArray, receiver: Receiver, tiles: Tiles
+    ) -> tuple[da.Array, da.Array]:
         counts = self._slots(layer, receiver, tiles)
         if self.period not in ("hour", "day"):
             counts = self._months(counts, receiver, tiles)
@@ -48,8 +65,7 @@ class Sums:
         total, coverage = self._judged(counts)
         if self.period.startswith("mean-"):
             total, coverage = self._long_term(total, coverage, counts[:, DAYLIGHT])
-        dims = "time", *tiles.dims
-        return xr.Variable(dims, total), xr.Variable(dims, coverage)
+        return total, coverage
 
     def method_for(self, layer: xr.DataArray) -> Method:
         """Raschke's and Ramírez's are methods for GHI. Delorme's stands in for them elsewhere."""
@@ -134,7 +150,7 @@ class Sums:
                 bins = self.axis.first_from(np.append(hours, following(hours[-1])))
             rows = self.axis.span(days[0] - add.margin, days[-1] + add.margin)
             spans.append(Span(rows, len(bins) - 1, partial(add, self.dates[run], days, bins)))
-        return tiles.over(tiles.values(layer), spans, 2)
+        return tiles.over(spans, 2)
 
     def _months(self, days: da.Array, receiver: Receiver, tiles: Tiles) -> da.Array:
         spans, least = [], min(self.least_coverage, _ENOUGH_WITHIN_A_MONTH)
@@ -144,14 +160,14 @@ class Sums:
                 dates = np.intersect1d(dates, self.asked)
             function = partial(tally.month, dates, _among(dates, self.dates), receiver, least)
             spans.append(Span(_among(self.dates, dates), 1, function))
-        return tiles.over(days, spans, len(FIELDS))
+        return tiles.over(spans, len(FIELDS), days)
 
     def _judged(self, counts: da.Array) -> tuple[da.Array, da.Array]:
         least_known = ENOUGH if self.min_coverage is None else 0
         judge = partial(_judge, self.least_coverage, least_known)
         chunks = counts.chunks[0], (2,), *counts.chunks[2:]
         judged = counts.map_blocks(judge, chunks=chunks, meta=counts._meta)
-        return judged[:, TOTAL], judged[:, COVERAGE]
+        return field_of(judged, TOTAL), field_of(judged, COVERAGE)
 
     def _long_term(
         self, total: da.Array, coverage: da.Array, daylight: da.Array
@@ -190,7 +206,7 @@ def _among(dates: np.ndarray, others: np.ndarray) -> slice:
 def _joined(parts: da.Array, labels: np.ndarray, tiles: Tiles) -> da.Array:
     _, firsts, counts = np.unique(labels, return_index=True, return_counts=True)
     rows = [slice(first, first + count) for first, count in zip(firsts, counts, strict=True)]
-    return tiles.over(parts, [Span(run, 1, tally.joined) for run in rows], len(FIELDS))
+    return tiles.over([Span(run, 1, tally.joined) for run in rows], len(FIELDS), parts)
 
 
 def _judge(least_coverage: float, least_known: float, counts: np.ndarray) -> np.ndarray:

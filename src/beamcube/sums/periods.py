@@ -131,16 +131,19 @@ def bounds_of(periods: np.ndarray) -> np.ndarray:
 
 
 def time_coordinates(
-    bounds: np.ndarray, period: str, clock: str, days: np.ndarray
+    bounds: np.ndarray, period: str, clock: str, days: np.ndarray, late: float = 0
 ) -> dict[str, Any]:
-    """Periods are stamped at their start, as the chosen clock reads."""
+    """Periods are stamped at their start, as the chosen clock reads.
+
+    The bounds are those of the slots, which lie `late` seconds after the periods.
+    """
     bounds = bounds.astype("datetime64[ns]")
     link = "climatology" if CELL_METHODS[period] == _MEAN_SUM else "bounds"
     attrs = {"standard_name": "time", "long_name": f"start of the period, {clock}", "axis": "T"}
     attrs |= {"period": period, "timezone": clock, "span": f"{days[0]} to {days[-1]}"}
     coords: dict[str, Any] = {
         "time": ("time", bounds[:, 0], attrs | {link: "time_bounds"}),
-        "time_bounds": (("time", "bound"), bounds),
+        "time_bounds": (("time", "bound"), bounds + np.timedelta64(round(late * 1000), "ms")),
     }
     if period == "mean-month":
         months = pd.DatetimeIndex(bounds[:, 0]).month.to_numpy()

@@ -1,33 +1,43 @@
 """Runs a function over spans of time, tile by tile: the one dask graph behind sums and filling.
 
-A task takes just the chunks that its span touches, so days need not line up with chunks.
+A task asks its source for just the rows of its span, so days need not line up with chunks.
 """
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
-from dask.highlevelgraph import HighLevelGraph
 
+from beamcube.blocks.cuts import (
+    Cuts,
+    chunks_of,
+    each_block,
+    even_cuts,
+    halved_to,
+    name_of,
+    recut_axis,
+)
+from beamcube.blocks.planned import in_blocks, planned, stacked
+from beamcube.lazy.blockwise import CHUNK_CELLS
 from beamcube.lazy.positions import place_of
 from beamcube.physics.engine import Recipe
 from beamcube.sources.ancillary import check_plausible, with_climatology
 
 Pixels = Mapping[str, np.ndarray]
 
-_CELLS_PER_TASK = 1 << 23
 _CELLS_IN_CACHE = 1 << 17
 _CLEAR_SKY = Recipe(("ghi_clear",))
 
 
-class Span(NamedTuple):
+@dataclass(frozen=True)
+class Span:
     rows: slice
     length: int
     """Of the result along time."""
@@ -37,84 +47,85 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Tiles:
-    """The pixels of a variable, in chunks of which a day fits in memory."""
+    """The pixels of a variable, in tiles of which a day fits in memory."""
 
     dims: tuple[Hashable, ...]
-    place: Mapping[str, da.Array]
+    values: Any
+    """(time, *dims)."""
+    place: Mapping[str, Any]
+    """Along `dims`, with a length of 1 where they do not vary."""
+    sides: tuple[int, ...]
+    cuts: Cuts
 
     @classmethod
     def of(cls, variable: xr.DataArray, interval: int) -> Self:
         sizes = {dim: size for dim, size in variable.sizes.items() if dim != "time"}
-        chunks = [variable.variable.chunksizes.get(dim, (size,)) for dim, size in sizes.items()]
-        while math.prod(sides := [*map(max, chunks)]) * 86400 / interval > 2 * _CELLS_PER_TASK:
-            widest = sides.index(max(sides))
-            halves = (half for side in chunks[widest] for half in (side // 2, side - side // 2))
-            chunks[widest] = tuple(filter(None, halves))
-
-        def tiled(field: xr.DataArray) -> da.Array:
-            own = {dim: c for dim, c in zip(sizes, chunks, strict=True) if dim in field.dims}
-            spread = field.variable.to_base_variable().chunk(own).set_dims(list(sizes)).data
-            return da.broadcast_to(spread, tuple(sizes.values()), tuple(chunks))
-
-        return cls(tuple(sizes), {name: tiled(f) for name, f in place_of(variable).items()})
-
-    @property
-    def chunks(self) -> tuple[tuple[int, ...], ...]:
-        return self.place["latitude"].chunks
+        own = (max(variable.variable.chunksizes.get(dim, [size])) for dim, size in sizes.items())
+        sides = tuple(halved_to(2 * CHUNK_CELLS * interval // 86400, own))
+        values = variable.variable.transpose("time", *sizes).data
+        place = {name: f.variable.set_dims([*sizes]).data for name, f in place_of(variable).items()}
+        return cls(tuple(sizes), values, place, sides, even_cuts(sizes.values(), sides))
 
     @property
     def slots_per_task(self) -> int:
-        return _CELLS_PER_TASK // math.prod(map(max, self.chunks))
+        return CHUNK_CELLS // math.prod(self.sides)
 
-    def values(self, variable: xr.DataArray) -> da.Array:
-        """(time, *dims)."""
-        chunks = dict(zip(self.dims, self.chunks, strict=True))
-        if variable.chunks is None:  # Hashing what is in memory would take longer than summing it.
-            data = variable.variable.transpose("time", *self.dims).data
-            return da.from_array(data, (-1, *self.chunks), name=False)
-        return variable.variable.transpose("time", *self.dims).chunk(chunks).data
+    def within(self, cuts: Cuts) -> Self:
+        """Only these tiles."""
+        return replace(self, cuts=cuts)
 
-    def over(self, source: da.Array, spans: Sequence[Span], fields: int) -> da.Array:
-        """(time, field, *dims): the spans' results, one after the other."""
-        name = f"span-{tokenize(source, spans, self.place)}"
-        starts = np.cumsum([0, *source.chunks[0]])
-        whole = (0,) * (source.ndim - 1 - len(self.dims))
-        graph: dict[Any, Any] = {}
-        for index, span in enumerate(spans):
-            cuts = _cuts(span.rows, starts)
-            task = partial(_run, span.function, list(cuts.values()), list(self.place))
-            for tile in np.ndindex(*map(len, self.chunks)):
-                parts = [(source.name, block, *whole, *tile) for block in cuts]
-                place = [(field.name, *tile) for field in self.place.values()]
-                graph[name, index, 0, *tile] = task, parts, place
-        inputs: Any = [source, *self.place.values()]
-        layers = HighLevelGraph.from_collections(name, graph, inputs)
-        chunks = tuple(span.length for span in spans), (fields,), *self.chunks
-        return da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), np.float32))
+    def result(
+        self, plan: Callable[[Cuts], da.Array], length: int, size: int, margin: int = 0
+    ) -> da.Array:
+        """(time, *dims), with chunks of `size` along time."""
+        margins = margin, *(0 for _ in self.dims)
+        return planned(plan, (length, *self.values.shape[1:]), (size, *self.sides), margins)
+
+    def over(self, spans: Sequence[Span], fields: int, tally: da.Array | None = None) -> da.Array:
+        """(time, field, *dims): the spans' results in turn, from the values or an earlier tally."""
+        rows = tuple(range(span.rows.start, span.rows.stop) for span in spans)
+        space = range(2, 2 + len(self.dims))
+        operands: list[tuple[da.Array, Iterable[int]]]
+        if tally is None:
+            operands = [(in_blocks(self.values, (rows, *self.cuts)), (0, *space))]
+        else:
+            operands = [(recut_axis(tally, 0, rows), (0, 1, *space))]
+        for field in self.place.values():
+            axes = zip(self.cuts, field.shape, strict=True)
+            cuts = tuple(cut if length > 1 else (range(1),) for cut, length in axes)
+            operands.append((in_blocks(field, cuts), space))
+        name = name_of("span", tokenize(spans), self.cuts, [array.name for array, _ in operands])
+        items = spans, [None], *self.cuts
+        chunks = tuple(span.length for span in spans), (fields,), *chunks_of(self.cuts)
+        return each_block(partial(_run, [*self.place]), name, items, operands, chunks=chunks)
 
 
-def _cuts(rows: slice, starts: np.ndarray) -> dict[int, slice]:
-    """By chunk, its part of the rows. No rows are an empty part of one chunk, to give the shape."""
-    first = min(int(starts.searchsorted(rows.start, "right")) - 1, len(starts) - 2)
-    stop = max(int(starts.searchsorted(rows.stop)), first + 1)
-    return {
-        block: slice(max(rows.start - start, 0), rows.stop - start)
-        for block, start in enumerate(starts[first:stop].tolist(), first)
-    }
+def field_of(tally: da.Array, field: int, dtype: Any = np.float32) -> da.Array:
+    """`tally[:, field]`, but without listing every chunk in the graph."""
+    axes = tuple(range(tally.ndim))
+    take, meta = partial(_field, field, dtype), np.empty((0,) * (tally.ndim - 1), dtype)
+    return da.blockwise(take, (0, *axes[2:]), tally, axes, meta=meta)
+
+
+def _field(field: int, dtype: Any, tallies: list[np.ndarray]) -> np.ndarray:
+    return tallies[0][:, field].astype(dtype)
+
+
+def like(variable: xr.DataArray, layers: Sequence[da.Array]) -> xr.Variable:
+    """The results of a variable's layers, each (time, the other dimensions), laid out as it is."""
+    dims = "time", *(dim for dim in variable.dims if dim not in ("time", "plane"))
+    if "plane" in variable.dims:
+        return xr.Variable(("plane", *dims), stacked(layers)).transpose(*variable.dims)
+    return xr.Variable(dims, layers[0]).transpose(*variable.dims)
 
 
 def _run(
-    function: Callable[..., np.ndarray],
-    cuts: list[slice],
-    names: list[str],
-    parts: list[np.ndarray],
-    place: list[np.ndarray],
+    names: list[str], items: tuple[Any, ...], values: np.ndarray, *place: np.ndarray
 ) -> np.ndarray:
-    shape = np.shape(place[0])
-    pieces = [part[cut] for part, cut in zip(parts, cuts, strict=True)]
-    values = np.concatenate(pieces, dtype=np.float32) if pieces[1:] else pieces[0]
+    function, shape = items[0].function, tuple(map(len, items[2:]))
     values = values.reshape(*values.shape[: values.ndim - len(shape)], math.prod(shape))
-    pixels = {name: np.array(f, np.float32).ravel() for name, f in zip(names, place, strict=True)}
+    fields = (np.broadcast_to(field, shape).astype(np.float32).ravel() for field in place)
+    pixels = dict(zip(names, fields, strict=True))
     for name, field in pixels.items():
         check_plausible(name, field)
     result = function(values, pixels).astype(np.float32, copy=False)

@@ -1,0 +1,1 @@
+"""Dask arrays in whichever blocks are wanted. Knows nothing of irradiance."""

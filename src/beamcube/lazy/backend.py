@@ -1,0 +1,55 @@
+"""`xarray.open_dataset(..., engine="beamcube")`.
+
+xarray imports every engine before it opens any file, so the library is imported only on use.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import xarray as xr
+from xarray.backends import BackendEntrypoint
+
+
+class Backend(BackendEntrypoint):
+    """`open_ghi` as an engine, with the same options. It is never chosen unless it is named."""
+
+    description = "Global horizontal irradiance from satellite products, with its timing"
+    open_dataset_parameters = ("filename_or_obj", "drop_variables")
+
+    def open_dataset(
+        self,
+        filename_or_obj: Any,
+        *,
+        drop_variables: str | Iterable[str] | None = None,
+        **options: Any,
+    ) -> xr.Dataset:
+        from inspect import signature
+
+        from beamcube.errors import unknown
+        from beamcube.lazy.opening import open_ghi
+
+        known = list(signature(open_ghi).parameters)[1:]
+        for name in options.keys() - known:
+            raise unknown("option of the engine beamcube", name, known)
+        ghi = open_ghi(filename_or_obj, **options)
+        dataset = ghi.to_dataset().assign_attrs(Conventions="CF-1.11", source=ghi.attrs["source"])
+        dataset = dataset.drop_vars(drop_variables or (), errors="ignore")
+        for variable in dataset.variables.values():
+            if variable.chunks:
+                variable.encoding["preferred_chunks"] = dict(variable.chunksizes)
+                variable.__class__ = _StaysChunked
+        return dataset
+
+
+class _StaysChunked(xr.Variable):
+    """A variable that declines the cache in which `open_dataset` wraps what an engine returns.
+
+    The cache would hide the dask array. Each tile would then read on its own, and inflate every
+    image again. Having declined, this is an ordinary variable.
+    """
+
+    __slots__ = ()
+
+    @xr.Variable.data.setter  # type: ignore[attr-defined]
+    def data(self, _: Any) -> None:
+        self.__class__ = xr.Variable  # type: ignore[assignment]
