@@ -1,18 +1,18 @@
-"""Files to Zarr, beside the peers: `python benchmarks/bench.py [peers] [models] [scale]`."""
+"""Files to Zarr, beside the peers: `python benchmarks/bench.py [peers] [models] [lazy] [scale]`."""
 
 import argparse
 import compileall
 import math
-import statistics
 import sys
 import tempfile
 import timeit
 from importlib.resources import files
 from pathlib import Path
 
+import lazy
 import numpy as np
-from measure import measure
-from synthetic import full_disk_slots, netcdf_slots, packed_ghi, stamps
+from measure import measure, race
+from synthetic import DAYS, SIDE, full_disk_slots, netcdf_slots, packed_ghi, stamps
 
 from beamcube.physics.engine import Block, Recipe, evaluate
 from beamcube.physics.planes import parse_planes
@@ -23,19 +23,12 @@ from beamcube.physics.timing import Timing
 from beamcube.physics.transposition import TRANSPOSITION
 from beamcube.sources.ancillary import with_climatology
 
-SIDE, DAYS = 768, 4
 PEERS = Path(__file__).with_name("peers.py")
 
 
 def beamcube(output, paths, model, *flags):
     run = [sys.executable, "-m", "beamcube", "run", *paths, "-o", output]
     return [*run, "--model", model, "--plane", "30/180", *flags]
-
-
-def race(commands, output, repeats):
-    """The median run of each command. They take turns, so that a noisy spell hits them alike."""
-    rounds = [{name: measure(c, output) for name, c in commands.items()} for _ in range(repeats)]
-    return {name: statistics.median_low(each[name] for each in rounds) for name in commands}
 
 
 def warm_up(commands, output):
@@ -112,7 +105,7 @@ def scale(folder, output, _):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", default=["peers", "models"])
+    parser.add_argument("tables", nargs="*", default=["peers", "models", "lazy"])
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--data", type=Path, help="keep the synthetic files here between runs")
     options = parser.parse_args()
@@ -120,5 +113,5 @@ if __name__ == "__main__":
     compileall.compile_dir(files("beamcube"), quiet=1)
     with tempfile.TemporaryDirectory() as scratch:
         for table in options.tables:
-            work = {"peers": peers, "models": models, "scale": scale}[table]
+            work = {"peers": peers, "models": models, "lazy": lazy.table, "scale": scale}[table]
             work(options.data or Path(scratch), Path(scratch, "out.zarr"), options.repeats)

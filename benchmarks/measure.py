@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shutil
+import statistics
 import subprocess
 import time
 from pathlib import Path
@@ -43,3 +44,9 @@ def measure(command: list, output: Path) -> Measurement:
     cpu = sum(after[2:4]) - sum(before[2:4])
     size = sum(path.stat().st_size for path in output.rglob("*") if path.is_file())
     return Measurement(seconds, cpu, peak / 2**30, size / 2**30)
+
+
+def race(commands, output, repeats):
+    """The median run of each command. They take turns, so that a noisy spell hits them alike."""
+    rounds = [{name: measure(c, output) for name, c in commands.items()} for _ in range(repeats)]
+    return {name: statistics.median_low(each[name] for each in rounds) for name in commands}

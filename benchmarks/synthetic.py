@@ -9,7 +9,9 @@ import pyproj
 
 from beamcube.demo.sky import sky
 
+SIDE, DAYS = 768, 4
 START = np.datetime64("2024-06-20", "s")
+MSG = "+proj=geos +a=6378169 +b=6356583.8 +h=35785831 +sweep=y"
 STEP = np.timedelta64(15, "m")
 
 
@@ -54,7 +56,7 @@ def full_disk_slots(folder: Path) -> None:
     """A day of 3712 × 3712 images, each one chunk. Unlike the product, it covers the sea."""
     folder.mkdir(parents=True, exist_ok=True)
     metres = (np.arange(1, 3713) - 1857) * 3000.403165817
-    projection = pyproj.Proj("+proj=geos +a=6378169 +b=6356583.8 +h=35785831 +sweep=y")
+    projection = pyproj.Proj(MSG)
     place = np.array(projection(*np.meshgrid(metres, -metres), inverse=True), np.float32)
     longitude, latitude = np.where(np.isfinite(place), place, np.float32("nan"))
     for stamp in stamps(1):
@@ -72,3 +74,17 @@ def full_disk_slots(folder: Path) -> None:
             ghi.attrs.update(SCALING_FACTOR=10.0, OFFSET=0.0, MISSING_VALUE=-1)
             ghi.attrs["UNITS"] = np.bytes_("W/m**2")
         draft.rename(path)
+
+
+def empty_year(path: Path) -> Path:
+    """A year of the full disk in which no pixel was ever written: enough to plan work on."""
+    metres = (np.arange(1, 3713) - 1857) * 3000.403165817
+    with netCDF4.Dataset(path, "w") as file:
+        for name, values in {"time": 900 * np.arange(96 * 365), "y": -metres, "x": metres}.items():
+            file.createDimension(name, len(values))
+            file.createVariable(name, "f8", name)[:] = values
+            file[name].units = f"seconds since {START}" if name == "time" else "m"
+        file.createVariable("crs", "i4").setncatts(pyproj.CRS(MSG).to_cf())
+        ghi = file.createVariable("ghi", "i2", ("time", "y", "x"), chunksizes=(1, 3712, 3712))
+        ghi.setncatts({"units": "W m-2", "grid_mapping": "crs"})
+    return path

@@ -23,8 +23,8 @@ from beamcube.sources.ancillary import check_plausible, with_climatology
 from beamcube.store.encoding import MOST_PACKED, storable
 from beamcube.store.metadata import ATTRIBUTES, attributes
 
-CHUNK_CELLS = 1 << 23
-"""The most in a chunk, unless the user asks for more: 32 MiB of float32."""
+CHUNK_CELLS = 1 << 22
+"""The usual size of a chunk: 16 MiB of float32. Larger ones cost more in fresh pages of memory."""
 
 
 def apply(recipe: Recipe, like: xr.DataArray, inputs: Mapping[str, xr.DataArray]) -> xr.Dataset:

@@ -78,7 +78,7 @@ def open_ghi(
         Treat files that cannot be read as missing slots, with a warning for each.
     chunks
         Dask chunk sizes by dimension, -1 for all of it. By default a chunk is a day of at most
-        256 × 256 pixels, like a shard of a cube.
+        256 × 256 pixels.
 
     Returns
     -------
