@@ -1,5 +1,6 @@
 """What beamcube raises when the input, not the program, is at fault."""
 
+import sys
 import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -14,7 +15,9 @@ class BeamcubeWarning(UserWarning):
 
 
 def doubt(message: str) -> None:
-    warnings.warn(message, BeamcubeWarning, stacklevel=2)
+    # On a cluster's worker, only distributed's own function reaches the user.
+    warn = getattr(sys.modules.get("distributed"), "warn", warnings.warn)
+    warn(message, BeamcubeWarning, stacklevel=2)
 
 
 def lacking(package: str, extra: str) -> BeamcubeError:

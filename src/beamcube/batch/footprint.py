@@ -22,15 +22,12 @@ class Footprint:
         self.cells.update(np.bincount(cells[np.isfinite(cells)].astype(int)).nonzero()[0].tolist())
         return self
 
-    def cos_zenith(self, slots: sun.Slots) -> np.ndarray:
-        """(slot, cell), at the middle of the cell."""
-        rows, columns = (np.array(np.divmod(sorted(self.cells), 1000), np.float32) + 0.5) * _CELL
-        return sun.direction(slots, sun.horizon(rows - 90, columns % 360, 0 * rows)).up
-
     def maybe_lit(self, slots: sun.Slots) -> np.ndarray:
         """(slot, cell): false only where the sun is surely down at every pixel."""
+        rows, columns = (np.array(np.divmod(sorted(self.cells), 1000), np.float32) + 0.5) * _CELL
+        cos_zenith = sun.direction(slots, sun.horizon(rows - 90, columns % 360, 0 * rows)).up
         # For a mean this is the sun in the sunlit part, which a pixel nearby may still have.
-        return self.cos_zenith(slots) > -_SLACK - slots.half_width
+        return cos_zenith > -_SLACK - slots.half_width
 
 
 def reach(lit: np.ndarray) -> int:

@@ -20,8 +20,9 @@ from beamcube.batch.plan import Opener, Plan
 from beamcube.batch.resources import parse_bytes
 from beamcube.batch.unit import Unit
 from beamcube.batch.workers import Workers, workers_for
-from beamcube.errors import BeamcubeError, doubt
+from beamcube.errors import BeamcubeError
 from beamcube.physics.separation.choice import name_of
+from beamcube.sources.sun_check import Warner
 from beamcube.store.cube import Store
 
 _log = logging.getLogger(__name__)
@@ -126,6 +127,7 @@ def _work(job: Job, plan: Plan, store: Store, due: list[int]) -> None:
     layout, margin = store.layout, plan.recipe.margin(store.layout.interval)
     images = (layout.slots_per_unit + 2 * margin) * len(plan.inputs.layers)
     failures: dict[int, Exception] = {}
+    warn = Warner()
     # An array may hold open files and locks, which do not survive a fork.
     processes = 1 if plan.inputs.from_array else len(due)
     with (
@@ -142,8 +144,7 @@ def _work(job: Job, plan: Plan, store: Store, due: list[int]) -> None:
         for done, (index, future) in enumerate(_completed(workers, map(unit, due)), 1):
             day = str(layout.stamps([layout.slots(index).start])[0])[:16].replace("T", " ")
             try:
-                for message in future.result():
-                    doubt(message)
+                warn(future.result())
             except BeamcubeError as error:  # A bad file spoils its own day only.
                 failures[index] = error
             outcome = "failed" if index in failures else "done"

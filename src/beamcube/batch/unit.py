@@ -12,7 +12,6 @@ import numpy as np
 from beamcube._version import __version__
 from beamcube.batch.footprint import Footprint, reach
 from beamcube.batch.inputs import UNREAD, Inputs, signature_of, state_of
-from beamcube.batch.plausibility import doubts_about, peak_of
 from beamcube.batch.resources import Share
 from beamcube.batch.salvage import Salvage
 from beamcube.batch.staging import Stage
@@ -21,6 +20,7 @@ from beamcube.physics.engine import Recipe
 from beamcube.physics.sun import Slots
 from beamcube.sources.ancillary import with_climatology
 from beamcube.sources.archive import Archive, UnreadableFile
+from beamcube.sources.sun_check import Finding, Sampler
 from beamcube.store.cube import Store
 from beamcube.store.layout import Tile
 from beamcube.store.ledger import Record, Signatures
@@ -38,7 +38,7 @@ class Unit:
     grids: tuple[str, ...]
     share: Share
 
-    def run(self) -> list[str]:
+    def run(self) -> list[Finding]:
         """Bring the unit up to date, and return what the user should be warned of."""
         with self.store.ledger.lock(self.index):
             # Another job may have done this unit while we waited, or lengthened the cube.
@@ -48,17 +48,18 @@ class Unit:
             with store.drafts(self.index) as drafts:
                 return replace(self, store=store)._compute(drafts)
 
-    def _compute(self, drafts: Path) -> list[str]:
+    def _compute(self, drafts: Path) -> list[Finding]:
         store, layout, ledger = self.store, self.store.layout, self.store.ledger
         footprint = Footprint(ledger.read("footprint"))
         window, dark = self._window(footprint)
         present = self.inputs.signatures(layout, window)
+        sampler = Sampler(self.inputs.ghi)
         with ExitStack() as stack:
             allowance = self.share.image_bytes // len(present)
             stages = {
                 n: stack.enter_context(closing(Stage(layout, allowance, drafts))) for n in present
             }
-            skipped, peaks = self._read(present, dark, stages)
+            skipped = self._read(present, dark - _probes(dark), stages, sampler)
             salvage = Salvage.of(
                 store, self.recipe, self.index, window, present, skipped, self.inputs
             )
@@ -71,9 +72,10 @@ class Unit:
                 lambda tile: self._draft(tile, window, slots, stages, salvage, drafts), layout.tiles
             )
         store.commit(self.index, drafts, record)
-        sun = footprint.cos_zenith(slots)[[slot - window.start for slot in peaks]]
+        if sampler.has_light(night := layout.stamps(sorted(dark))):  # To tell how much, and why.
+            sampler.read(night)
         skips = [f"Skipped {path}: {error.reason}." for path, error in skipped.items()]
-        return [*skips, *salvage.doubts, *doubts_about(peaks.values(), sun)]
+        return [*(Finding(text, text) for text in (*skips, *salvage.doubts)), *sampler.findings()]
 
     def _window(self, footprint: Footprint) -> tuple[range, set[int]]:
         """The slots that bear on this unit, and those of them in which the whole grid is dark."""
@@ -86,13 +88,13 @@ class Unit:
         return range(own.start - before, own.stop + after), dark
 
     def _read(
-        self, present: Signatures, dark: set[int], stages: Mapping[str, Stage]
-    ) -> tuple[dict[str, UnreadableFile], dict[int, float]]:
-        """Fill the stages. Returns the files that were skipped, and the peak of GHI by slot.
+        self, present: Signatures, dark: set[int], stages: Mapping[str, Stage], sampler: Sampler
+    ) -> dict[str, UnreadableFile]:
+        """Fill the stages and the sampler, and return the files that were skipped.
 
         The signatures of an array's slots are entered into `present` as they become known.
         """
-        layout, skipped, peaks = self.store.layout, {}, {}
+        layout, skipped = self.store.layout, {}
         dark_stamps = layout.stamps(sorted(dark))
 
         def read(task: tuple[str, Archive, list[int]]) -> None:
@@ -105,7 +107,7 @@ class Unit:
                     if present[name][slot] == UNREAD:
                         present[name][slot] = signature_of(image)
                     if name == "ghi":
-                        peaks[slot] = peak_of(image)
+                        sampler.take(image)
             except UnreadableFile as error:
                 if not archive.header.reading.skip_unreadable:
                     raise
@@ -119,7 +121,7 @@ class Unit:
                 by_file.setdefault(archive.origins[stamp].path, []).append(slot)
             tasks += [(name, archive, slots) for slots in by_file.values()]
         self._each(read, tasks)
-        return skipped, peaks
+        return skipped
 
     def _draft(
         self,
@@ -157,3 +159,10 @@ class Unit:
             list((pool.map if self.share.threads > 1 else map)(work, items))
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def _probes(dark: set[int]) -> set[int]:
+    """The first, middle and last slot of each night: read only to see that they are dark."""
+    slots = np.array(sorted(dark), int)
+    nights = np.split(slots, np.flatnonzero(np.diff(slots) > 1) + 1)
+    return {int(night[at]) for night in nights if night.size for at in (0, night.size // 2, -1)}

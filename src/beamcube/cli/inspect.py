@@ -3,6 +3,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from beamcube.errors import doubt
 from beamcube.sources.options import Reading
 
 
@@ -16,10 +17,18 @@ def inspect(*inputs: str, reading: Annotated[Reading | None, Parameter(name="*")
     """
     from beamcube.sources.archive import open_archive
     from beamcube.sources.describe import describe
+    from beamcube.sources.sun_check import check_archive
 
     archive = open_archive(inputs, reading or Reading())
     print(describe(archive), flush=True)
-    if archive.times[-1] - archive.times[0] >= timedelta(days=2):
+    findings = [finding.message for finding in check_archive(archive)]
+    print(
+        f"{'sun':<12}{'the data disagree with it' if findings else 'a sample day fits it'}",
+        flush=True,
+    )
+    for finding in findings:
+        doubt(finding)
+    if not findings and archive.times[-1] - archive.times[0] >= timedelta(days=2):
         from beamcube.calibration.glance import brightness  # It brings xarray along.
 
         print(f"{'clear days':<12}{brightness(archive)}")

@@ -20,6 +20,7 @@ from beamcube.physics.rules import Flag
 from beamcube.physics.sun import Slots
 from beamcube.physics.timing import Timing
 from beamcube.sources.ancillary import check_plausible, with_climatology
+from beamcube.sources.sun_check import Warner, check_cells
 from beamcube.store.encoding import MOST_PACKED, storable
 from beamcube.store.metadata import ATTRIBUTES, attributes
 
@@ -38,7 +39,7 @@ def apply(recipe: Recipe, like: xr.DataArray, inputs: Mapping[str, xr.DataArray]
     dims = ("time", *(dim for dim in like.dims if dim != "time"))
     fields = {**place_of(like), **inputs}
     arrays = {name: _laid_out(name, field, like, dims, order) for name, field in fields.items()}
-    work = _Work(recipe, timing, [*arrays], _varying(fields))
+    work = _Work(recipe, timing, [*arrays], _varying(fields), Warner())
     if not like.size:
         raise BeamcubeError(f"There is nothing to compute: the sizes are {dict(like.sizes)}.")
     stamps, shape = stamps[order], [like.sizes.get(dim, 1) for dim in dims]
@@ -89,6 +90,7 @@ class _Work:
     timing: Timing
     names: list[str]
     varying: list[str]
+    warn: Warner
 
     @property
     def margin(self) -> int:
@@ -110,6 +112,8 @@ class _Work:
                 pixels[name] = np.broadcast_to(array[0], extent).astype(np.float32).ravel()
         earlier = cells.pop("flag", None)
         block = Block(Slots.at(axis, self.timing), with_climatology(pixels, self.recipe), cells)
+        if "ghi" in cells:
+            self.warn(check_cells(cells["ghi"], block.slots, pixels))
         kept = rows[np.searchsorted(stamps, wanted)]
         results = evaluate(self.recipe, block, keep := slice(kept[0], kept[-1] + 1))
         if earlier is not None:

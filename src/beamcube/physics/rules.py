@@ -46,6 +46,22 @@ def admit(irradiance: float, cos_zenith: float, false_zeros: bool) -> tuple[floa
 
 
 @formula
+def ghi_limit(cos_zenith: float, dni_extra: float) -> float:
+    """The BSRN's limit of possible GHI, with a power of 1.25 for its 1.2, which is far cheaper."""
+    up = at_least(cos_zenith, 0.0)
+    return 1.5 * dni_extra * up * math.sqrt(math.sqrt(up)) + 100.0
+
+
+@formula
+def admit_ghi(
+    ghi: float, cos_zenith: float, dni_extra: float, false_zeros: bool
+) -> tuple[float, int]:
+    """As `admit`, and what no sun at that height can give is rejected too."""
+    possible = 2.0 * MOST_CREDIBLE if ghi > ghi_limit(cos_zenith, dni_extra) else ghi
+    return admit(possible, cos_zenith, false_zeros)
+
+
+@formula
 def dni_limit(cos_zenith: float, dni_extra: float) -> float:
     """The BSRN's limit of extremely rare DNI."""
     return 0.95 * dni_extra * power(at_least(cos_zenith, 0.0), 0.2) + 10.0

@@ -142,7 +142,8 @@ class Scene:
     @predictor
     def admitted(self) -> tuple[np.ndarray, np.ndarray]:
         """GHI after the rules of admission and any calibration, and its flags."""
-        ghi, flag = over_cells(rules.admit, self.cells["ghi"], self.cos_zenith, self.false_zeros)
+        sun = self.cos_zenith, self.dni_extra
+        ghi, flag = over_cells(rules.admit_ghi, self.cells["ghi"], *sun, self.false_zeros)
         if not self.calibration:
             return ghi, flag
         gains = self.calibration.gains_at(self.pixels["latitude"], self.pixels["longitude"])

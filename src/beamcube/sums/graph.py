@@ -11,6 +11,7 @@ from beamcube.blocks.cuts import Cuts, recut_axis
 from beamcube.blocks.planned import remembered
 from beamcube.physics.gaps import Receiver
 from beamcube.sources.stamps import following
+from beamcube.sources.sun_check import Warner
 from beamcube.sums import tally
 from beamcube.sums.periods import SOLAR, Axis, bounds_of, days_of, grazed_day, midnights, zone_of
 from beamcube.sums.spans import Span, Tiles, field_of, runs
@@ -137,7 +138,8 @@ class Sums:
         """The tally of hours, or of days."""
         false_zeros = bool(layer.attrs.get("false_zeros"))
         solar, method = self.timezone == SOLAR, self.method_for(layer)
-        add = Summation(self.axis, method, receiver, solar, false_zeros, self.plant)
+        warn = Warner() if layer.name == "ghi" else None
+        add = Summation(self.axis, method, receiver, solar, false_zeros, self.plant, warn)
         starts = midnights(np.append(self.dates, following(self.dates[-1])), zone_of(self.timezone))
         spans = []
         for run in runs(len(self.dates), tiles.slots_per_task * self.axis.timing.interval // 86400):

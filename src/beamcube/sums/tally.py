@@ -12,6 +12,7 @@ from beamcube.physics import gaps
 from beamcube.physics.daily import Ramirez, hourly_clearness
 from beamcube.physics.sun import Slots
 from beamcube.physics.timing import Timing
+from beamcube.sources.sun_check import Warner, check_cells
 from beamcube.sums.periods import Axis
 from beamcube.sums.spans import Pixels, groups, with_air
 
@@ -44,6 +45,8 @@ class Summation:
     false_zeros: bool
     plant: tuple[float, float] | None
     """If given, only the irradiance between these two counts."""
+    warn: Warner | None
+    """Given for GHI, which is checked against the sun."""
 
     @property
     def margin(self) -> int:
@@ -62,6 +65,8 @@ class Summation:
         first, count = days[0] - self.margin, days[-1] - days[0]
         values = self.axis.regular(values, first, days[-1] + self.margin)
         sun = self.axis.sun(first, days[-1] + self.margin)
+        if self.warn:
+            self.warn(check_cells(values, sun, pixels, kept=True))
         tally = np.zeros((len(bins) - 1, 2, values.shape[1]), np.float32)
         tally[:, TOTAL] = np.nan
         east = (np.nan_to_num(pixels["longitude"]) + 180) % 360 - 180
