@@ -99,8 +99,9 @@ def test_a_mistaken_unit_or_column_is_named_on_reading(tmp_path, mistake):
         read_station(tmp_path / "a.csv", **HERE, timezone="UTC", label="center")
 
 
-def test_quality_control_names_a_mistaken_unit_too():
-    assert "`units`" in checked(0.36 * changing(days=30)[["ghi"]])[1]
+@pytest.mark.parametrize("factor", [0.36, 0.06, 0.001])
+def test_quality_control_names_a_mistaken_unit_first(factor):
+    assert "`units`" in checked(factor * changing(days=30)[["ghi"]])[1].splitlines()[0]
 
 
 def enhanced(sky):

@@ -147,9 +147,8 @@ def check(station: Station) -> Quality:
 
 def check_whole(station: Station, sky: Sky) -> list[str]:
     """What is wrong with the clock, the position, a unit or a gain. None of it fails a row."""
-    if findings := check_clock(station):
-        return findings  # The other checks rely on the sun.
-    return [f"Station {station.id!r}: {text}" for text in (*check_sizes(sky), *check_diffuse(sky))]
+    findings = *check_sizes(sky), *check_diffuse(sky)
+    return [f"Station {station.id!r}: {text}" for text in findings] + check_clock(station)
 
 
 def _tests(names: list[str]) -> Iterator[_Test]:

@@ -56,7 +56,7 @@ def read_series(text: Text, options: Options) -> list[Recording]:
         )
     units = {} if options.units else _units(table, notes, chosen, format)
     fields, zone = titles.fields_in(table), titles.zone_in(about_time, table.title)
-    shared = {"label": format.label or said, "timezone": format.timezone}
+    shared: dict[str, Any] = {"label": format.label or said, "timezone": format.timezone}
     shared |= titles.position_in(table.title) | titles.position_among(fields)
     steady = _steady(table, sample, site)
 
