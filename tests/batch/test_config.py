@@ -105,12 +105,19 @@ def test_quotation_marks_around_a_number_do_not_matter(folder, key, plain, other
         ("albedo", '"0,25"', "decimal point"),
         ("albedo", "true", "Give a number"),
         ("albedo", "nan", "Give a number"),
+        ("workers", "\N{NO-BREAK SPACE}2", r"It reads 'workers = \\xa02'"),
         ("inputs", r'"data\new"', "single quotes"),
     ],
 )
 def test_a_bad_value_is_explained(folder, key, value, message):
     with pytest.raises(bc.BeamcubeError, match=message):
         bc.run(config(folder, **{key: value}))
+
+
+def test_old_line_ends_and_brackets_in_the_name_of_the_folder(folder, tmp_path):
+    home = shutil.copytree(folder / "slots", tmp_path / "run [2024]")
+    (home / "job.toml").write_bytes(b'inputs = "*.nc"\routput = "cube.zarr"\rmodel = "erbs"')
+    assert load(bc.run(home / "job.toml")).sizes["time"] == 2
 
 
 def test_python_may_give_its_own_types(folder):

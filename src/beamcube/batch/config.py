@@ -1,5 +1,6 @@
 """From a TOML file, arguments or both to a checked job."""
 
+import glob
 import re
 import sys
 import tomllib
@@ -85,14 +86,17 @@ def _listed(value: Any) -> list[Any]:
 def _read(path: Path) -> dict[str, Any]:
     try:
         data = path.read_bytes()
-        values = tomllib.loads(data.decode(_MARKS.get(data[:2], "utf-8-sig")))
+        lines = re.split(r"\r\n?|\n", data.decode(_MARKS.get(data[:2], "utf-8-sig")))
+        values = tomllib.loads("\n".join(lines))
     except OSError as error:
         raise BeamcubeError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except UnicodeDecodeError:
         raise BeamcubeError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         hint = "Text goes in straight quotes, and a path with backslashes in single quotes."
-        raise BeamcubeError(f"{path} is not valid TOML: {error}. {hint}") from None
+        at = re.search(r"line (\d+)", str(error))
+        line = f" It reads {lines[int(at[1]) - 1][:80]!a}." if at else ""  # Shows odd characters.
+        raise BeamcubeError(f"{path} is not valid TOML: {error}.{line} {hint}") from None
     # A config means the same from whichever folder the job starts in.
     for key in values.keys() & {*_PATH_KEYS, *_MAYBE_PATH_KEYS}:
         values[key] = _anchored(values[key], path.parent, always=key in _PATH_KEYS)
@@ -107,6 +111,8 @@ def _anchored(value: Any, folder: Path, always: bool) -> Any:
     if not isinstance(value, str) or not value or "://" in value:
         return value
     names_file = always or isfile(folder / value.rsplit(":", 1)[0]) or ".zarr" in value  # noqa: PTH113
+    if always and re.search(r"[*?]", value):  # Brackets in the folder's name are no pattern.
+        folder = Path(glob.escape(str(folder)))
     return str(folder / expanduser(value)) if names_file else value  # noqa: PTH111
 
 
@@ -127,7 +133,7 @@ def _validated(values: dict[str, Any]) -> Job:
         raise BeamcubeError(
             f"The setting {key} cannot be {values[key]!r}. {problem['msg']}."
         ) from None
-    return replace(job, **fitted)  # type: ignore[arg-type]
+    return replace(job, **fitted)
 
 
 def _meant(key: str, value: Any) -> Any:
