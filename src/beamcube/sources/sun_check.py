@@ -84,7 +84,8 @@ class _Sample:
                 "values are not running sums or running means."
             )
             fate = "summed all the same" if self.kept else "set to 0"
-            told = f"{_percent(self._share(cos_zenith <= 0))} of the GHI falls at night, and is {fate}."
+            lost = _percent(self._share(cos_zenith <= 0))
+            told = f"{lost} of the GHI falls at night, and is {fate}."
             return [Finding("night", f"{told} {cause or otherwise}")]
         # A product that stops at dusk has no light at night, even if its days are misplaced.
         day = (cos_zenith > 0.2) & np.isfinite(ghi)
