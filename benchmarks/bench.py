@@ -1,8 +1,9 @@
-"""Files to Zarr, beside the peers: `python benchmarks/bench.py [peers] [models] [lazy] [scale]`."""
+"""Files to Zarr, beside the peers: `python benchmarks/bench.py [peers] [default] [models] ...`."""
 
 import argparse
 import compileall
 import math
+import os
 import sys
 import tempfile
 import timeit
@@ -14,6 +15,8 @@ import numpy as np
 from measure import measure, race
 from synthetic import DAYS, SIDE, full_disk_slots, netcdf_slots, packed_ghi, stamps
 
+from beamcube.calibration.overlap import KNOTS
+from beamcube.physics.calibration import Calibration, Lattice
 from beamcube.physics.engine import Block, Recipe, evaluate
 from beamcube.physics.planes import parse_planes
 from beamcube.physics.separation import SEPARATION
@@ -56,6 +59,30 @@ def peers(folder, output, repeats):
         per_cell = seconds / (SIDE**2 * len(paths)) * 1e9
         ratios = f"{seconds / copy:8.2f}{seconds / erbs:8.2f}"
         print(f"{name:28}{seconds:7.1f}{per_cell:9.1f}{ratios}{peak:10.2f}{size:9.2f}", flush=True)
+
+
+def default(folder, output, repeats):
+    """What the default model and a calibration cost, and how another version compares."""
+    paths = netcdf_slots(folder / "square", SIDE, DAYS)
+    area, file = Lattice(-13, 15, 28, 56, 128, 128), output.with_name("calibration.json")
+    gains = np.random.default_rng(0).uniform(0.95, 1.05, (128, 128, len(KNOTS))).astype("f4")
+    Calibration(None, area, KNOTS, gains.round(4)).save(file, overwrite=True)
+    commands = {
+        name: beamcube(output, paths, name) for name in ("learned_satellite", "learned_multisat")
+    }
+    commands["with a calibration"] = [*commands["learned_multisat"], "--calibration", file]
+    if baseline := os.environ.get("BEAMCUBE_BASELINE"):  # The folder src of another checkout.
+        compileall.compile_dir(baseline, quiet=1)
+        older = ["env", f"PYTHONPATH={baseline}", *commands["learned_satellite"]]
+        commands = {"learned_satellite, baseline": older} | commands
+    warm_up(commands.values(), output)
+    results = race(commands, output, repeats)
+    first = next(iter(results.values()))
+    print(f"\n{'all variables, one plane':28}{'s':>7}{'x first':>9}{'core s':>8}{'x first':>9}")
+    for name, (seconds, cpu, *_) in results.items():
+        print(
+            f"{name:28}{seconds:7.2f}{seconds / first.seconds:9.3f}{cpu:8.2f}{cpu / first.cpu_seconds:9.3f}"
+        )
 
 
 def arithmetic(separation, transposition):
@@ -103,9 +130,11 @@ def scale(folder, output, _):
         print(f"{name:28}{seconds:7.1f}{cpu:8.1f}{peak:10.2f}{size:9.2f}", flush=True)
 
 
+TABLES = peers, default, models, scale
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", default=["peers", "models", "lazy"])
+    parser.add_argument("tables", nargs="*", default=["peers", "default", "models", "lazy"])
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--data", type=Path, help="keep the synthetic files here between runs")
     options = parser.parse_args()
@@ -113,5 +142,5 @@ if __name__ == "__main__":
     compileall.compile_dir(files("beamcube"), quiet=1)
     with tempfile.TemporaryDirectory() as scratch:
         for table in options.tables:
-            work = {"peers": peers, "models": models, "lazy": lazy.table, "scale": scale}[table]
+            work = lazy.table if table == "lazy" else {f.__name__: f for f in TABLES}[table]
             work(options.data or Path(scratch), Path(scratch, "out.zarr"), options.repeats)
