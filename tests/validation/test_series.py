@@ -25,7 +25,7 @@ def grid(ground):
     means = ground.drop(columns="gti_0_180").shift(-4).resample("15min").mean()
     data = cube(means, SLOTS, scan_delay=690.0)
     data = data * data["lat"].copy(data=[1, 1.1, 1.2])
-    return data.assign(gti=data["ghi"].expand_dims(plane=["0/180"]))
+    return data.assign(gti=data["ghi"].expand_dims(plane=["0/equator"]))
 
 
 @pytest.fixture(scope="module")

@@ -32,7 +32,7 @@ _OTHER = re.compile(
     r"|temp\w*|c|deg\w*|m?v|clear\w*|cs|extra\w*|toa|ratio|fraction|index|model\w*|wind"
 )
 _WRONG_PLANE = {"ghi": "norm", "dni": "hor", "dhi": "norm", "bhi": "norm"}
-_PLANE = re.compile(r"gti[_ ](\d+(?:\.\d+)?)[_ ](\d+(?:\.\d+)?)(?: *[\[(].*)?")
+_PLANE = re.compile(r"gti[_ ](\d+(?:\.\d+)?|latitude)[_ ](\d+(?:\.\d+)?|equator)(?: *[\[(].*)?")
 
 _OTHER_UNIT = re.compile(
     r"(?<![a-z])(?:[km]?wh|[km][wj]|joules?|ly|langleys?|btu|[mμu]v|k?lux)(?![a-z])"
@@ -44,6 +44,16 @@ _OTHER_UNIT = re.compile(
 def measured(names: Iterable[object]) -> list[str]:
     """The columns that come from instruments, as opposed to estimates such as `sat_ghi`."""
     return [name for name in map(str, names) if name in COMPONENTS or name.startswith("gti_")]
+
+
+def with_angles(source: str, name: str, latitude: float | None) -> str:
+    """A plane such as gti_30_equator, as `extract` writes it, named in degrees."""
+    if not (_PLANE.fullmatch(name) and re.search("latitude|equator", name)):
+        return name
+    if latitude is None:
+        raise BeamcubeError(f"{source}: the plane {name} depends on the place. Set `latitude`.")
+    azimuth = "180" if latitude >= 0 else "0"
+    return name.replace("latitude", f"{abs(latitude):g}").replace("equator", azimuth)
 
 
 def unit_of(source: str, name: str, note: str) -> str | None:
@@ -85,7 +95,8 @@ def meaning(header: str) -> tuple[str, bool] | None:
     """Our name for a column, and whether the header says just that and no more."""
     text = SPELLING.sub(" ", plain(header)).strip(" _#")
     if plane := _PLANE.fullmatch(text):
-        return f"gti_{float(plane[1]):g}_{float(plane[2]):g}", True
+        tilt, azimuth = (a if a.isalpha() else f"{float(a):g}" for a in plane.groups())
+        return f"gti_{tilt}_{azimuth}", True
     if re.search(r"[\[(][%°][\])]", text):  # "Dir (°)" is the wind's.
         return None
     core = [word for word in words(text) if not _FILLER.fullmatch(word)]

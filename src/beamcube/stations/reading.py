@@ -15,7 +15,7 @@ import pandas as pd
 from beamcube.errors import BeamcubeError, doubt
 from beamcube.physics.timing import Timing
 from beamcube.sources.zones import zone
-from beamcube.stations.columns import measured, to_watts
+from beamcube.stations.columns import measured, to_watts, with_angles
 from beamcube.stations.files import MAX_ROWS, NetCDF, find, unpacked
 from beamcube.stations.fixed_formats import format_of
 from beamcube.stations.netcdf import read_netcdf
@@ -158,6 +158,8 @@ def _series(source: str, recordings: list[Recording], options: Options) -> pd.Da
     data = _unique(source, pd.concat([_in_watts(source, part, options) for part in recordings]))
     if not data.notna().any(axis=None):
         raise BeamcubeError(f"{source} has no values in {', '.join(data)}. Check `columns`.")
+    data = data.rename(columns=lambda name: with_angles(source, name, facts["latitude"]))
+    data = data.loc[:, ~data.columns.duplicated()]  # One plane, spelt in two ways.
     stated = {recording.facts.get("interval") for recording in recordings}
     interval = options.interval or (len(stated) == 1 and stated.pop())
     interval = interval or usual_step(source, data.index)
