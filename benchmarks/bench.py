@@ -80,9 +80,8 @@ def default(folder, output, repeats):
     first = next(iter(results.values()))
     print(f"\n{'all variables, one plane':28}{'s':>7}{'x first':>9}{'core s':>8}{'x first':>9}")
     for name, (seconds, cpu, *_) in results.items():
-        print(
-            f"{name:28}{seconds:7.2f}{seconds / first.seconds:9.3f}{cpu:8.2f}{cpu / first.cpu_seconds:9.3f}"
-        )
+        wall, cores = seconds / first.seconds, cpu / first.cpu_seconds
+        print(f"{name:28}{seconds:7.2f}{wall:9.3f}{cpu:8.2f}{cores:9.3f}")
 
 
 def arithmetic(separation, transposition):

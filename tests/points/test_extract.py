@@ -8,9 +8,11 @@ import pytest
 import xarray as xr
 from grids import numbered
 from numcodecs import blosc
+from skies import cloudy
 
 import beamcube as bc
 from beamcube.cli.main import main
+from beamcube.lazy.conversion import as_dataset
 from beamcube.store.windows import open_store
 
 TIMES = pd.date_range("2024-06-01", periods=48, freq="h")
@@ -224,3 +226,11 @@ def test_sums_over_local_days_are_not_stamped_as_utc():
     days = bc.aggregate(numbered().to_dataset(), "day", timezone="UTC-7")
     with pytest.raises(bc.BeamcubeError, match="aggregate the series"):
         bc.extract(days, {"a": (40, -4)})
+
+
+def test_a_table_says_that_its_values_are_means(tmp_path):
+    ghi = bc.with_timing(cloudy((46, 47), (6, 7)), label="center", scan_delay=300)
+    series = bc.extract(ghi, {"a": (46, 6)}, model="erbs", output=(path := tmp_path / "a.csv"))
+    assert bc.read_station(path).attrs["label"] == "center"
+    written, own = (bc.solar_position(data)["solar_zenith"] for data in (as_dataset(path), series))
+    np.testing.assert_allclose(written, own, atol=1e-3)

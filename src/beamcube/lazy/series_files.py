@@ -2,13 +2,12 @@
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from beamcube.errors import BeamcubeError, lacking
 from beamcube.lazy.time_axis import spacing_of, vouched
-from beamcube.physics.timing import Label, Timing
+from beamcube.physics.timing import Timing, label_and_delay
 from beamcube.store.metadata import ATTRIBUTES, check_format
 
 _TABLES = ".csv", ".csv.gz", ".parquet"
@@ -68,6 +67,7 @@ def _from_rows(path: Path, rows: pd.DataFrame) -> xr.Dataset:
     if "plane" in rows:
         raise BeamcubeError(f"{path} holds sums, and not series. {_REMEDY}")
     rows["scan_delay"] = (rows.pop("observation_time") - rows["time"]).dt.total_seconds()
+    stated = rows.pop("label").iloc[0] if "label" in rows else None
     fixed = [name for name in (*_OF_A_SITE, "scan_delay") if name in rows]
     sites = rows.groupby("site", sort=False)[fixed].first()
     series = rows.drop(columns=fixed).set_index(["site", "time"]).to_xarray().sel(site=sites.index)
@@ -78,14 +78,6 @@ def _from_rows(path: Path, rows: pd.DataFrame) -> xr.Dataset:
         raise BeamcubeError(f"{path} holds sums, and not series. {_REMEDY}")
     for name, values in series.data_vars.items():
         values.attrs = dict(ATTRIBUTES.get(str(name), {}))
-    timing, delay = _timing(step, series["scan_delay"].to_numpy())
-    return vouched(
-        series.assign_coords(scan_delay=("site", delay, ATTRIBUTES["scan_delay"])), timing
-    )
-
-
-def _timing(step: int, offsets: np.ndarray) -> tuple[Timing, np.ndarray]:
-    """A value seen exactly half a step from its stamp is a mean. Any other offset is a delay."""
-    labels: dict[Label, float] = {"start": step / 2, "end": -step / 2}
-    label = next((label for label, half in labels.items() if (offsets == half).all()), None)
-    return (Timing(step, label), 0 * offsets) if label else (Timing(step), offsets)
+    label, delay = label_and_delay(step, series["scan_delay"].to_numpy(), stated)
+    series = series.assign_coords(scan_delay=("site", delay, ATTRIBUTES["scan_delay"]))
+    return vouched(series, Timing(step, label))

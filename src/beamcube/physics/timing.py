@@ -1,7 +1,7 @@
 """What a time stamp stands for."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -36,3 +36,14 @@ class Timing:
     def middles(self, stamps: np.ndarray) -> np.ndarray:
         """The moments at the middle of what was observed, before any scan delay."""
         return stamps + np.timedelta64(round(_MIDDLE[self.label] * self.interval * 1000), "ms")
+
+
+def label_and_delay(step: int, offset: Any, label: Any = None) -> tuple[Label, Any]:
+    """What stamps mark, and the scan delay, from the seconds between them and the observations.
+
+    Where no label is stated, exactly half a step is taken for a mean, and any other for a delay.
+    """
+    if label not in _MIDDLE:
+        halves = (name for name in ("start", "end") if np.all(offset == _MIDDLE[name] * step))
+        label = next(halves, "instant")
+    return label, offset - _MIDDLE[label] * step

@@ -213,7 +213,11 @@ def _table(series: xr.Dataset) -> pd.DataFrame:
     columns = with_planes_apart(series)
     order = ["site", "time", "observation_time", *columns]
     order += ["name", "latitude", "longitude", "pixel_latitude", "pixel_longitude", "distance"]
-    return columns.to_dataframe(["site", "time"]).reset_index()[order]
+    return (
+        columns.to_dataframe(["site", "time"])
+        .reset_index()[order]
+        .assign(label=timing_of(series).label)
+    )
 
 
 def _to_csv(series: xr.Dataset, path: Path) -> None:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from beamcube.physics.timing import label_and_delay
 from beamcube.stations.tables import Table, plain
 from beamcube.stations.titles import US_CLOCKS, number
 
@@ -92,16 +93,14 @@ def _open_meteo_zone(clues: Clues) -> dict[str, Any]:
 
 
 def _extracted_timing(clues: Clues) -> dict[str, Any]:
-    """The observation is half a step from the stamp of a mean, and else a scan delay after it."""
     try:
         stamp, seen = (np.datetime64(clues.cells[key][:19]) for key in ("time", "observation_time"))
     except ValueError:  # A spreadsheet has rewritten them.
         return {}
-    delay = int((seen - stamp) / np.timedelta64(1, "s"))
     steps = np.diff(np.unique(clues.times)) / np.timedelta64(1, "s")
-    if len(steps) and 2 * abs(delay) == steps.min():
-        return {"label": "start" if delay > 0 else "end"}
-    return {"label": "instant", "delay": delay}
+    step, offset = int(steps.min()) if len(steps) else 1, (seen - stamp) / np.timedelta64(1, "s")
+    label, delay = label_and_delay(step, offset, clues.cells.get("label"))
+    return {"label": label, "delay": int(delay)}
 
 
 def open_meteo_names(instant: bool) -> dict[str, str]:
