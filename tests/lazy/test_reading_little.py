@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from dask.callbacks import Callback
+from grids import from_orbit
 from skies import forbid_computing
 
 import beamcube as bc
@@ -46,7 +48,11 @@ def chain(ghi):
     return sky.assign(bc.transpose(sky, ["30/180", "dual-axis"]))
 
 
-def test_no_image_is_inflated_twice_for_all_tiles_margins_and_variables(source, read):
+@pytest.mark.parametrize("compressed_above", [0, 10**9])
+def test_no_image_is_inflated_twice_for_all_tiles_margins_and_variables(
+    source, read, monkeypatch, compressed_above
+):
+    monkeypatch.setattr("beamcube.lazy.images._WORTH_COMPRESSING", compressed_above)
     sums = bc.aggregate(chain(bc.open_ghi(source, chunks=TILES)), "day", timezone="UTC+2").compute()
     assert Counter(shape for _, shape in read) == {(6, 8): len(TIMES)}
     expected = bc.aggregate(chain(bc.open_ghi(source).compute()), "day", timezone="UTC+2")
@@ -84,6 +90,22 @@ def test_resampling_shares_the_chunks_rather_than_computing_a_margin_for_each_gr
     dni = bc.separate(bc.open_ghi(source, chunks={"time": 24}), "brl")["dni"]
     layers = dni.resample(time="12h").mean().data.dask.layers
     assert sum(name.startswith("irradiance") for name in layers) == 1
+
+
+def test_only_a_few_days_wait_in_memory_even_if_the_positions_are_lazy(tmp_path, monkeypatch):
+    monkeypatch.setattr("beamcube.lazy.opening._EAGER_CELLS", 0)
+    monkeypatch.setattr("beamcube.lazy.images._CELLS_PER_TASK", 0)
+    monkeypatch.setattr("beamcube.sums.spans._CELLS_ACROSS_TILES", 0)
+    from_orbit(days=8).assign_attrs(units="W m-2").to_netcdf(tmp_path / "ghi.nc")
+    ghi = bc.open_ghi(tmp_path / "ghi.nc", chunks={"time": 24, "y": 2, "x": 2})
+    sums, waiting = bc.aggregate(bc.separate(ghi, "dirint")["dni"], "total"), []
+
+    def count(key, result, graph, state, worker):
+        waiting.append(sum(len(getattr(value, "slots", ())) for value in state["cache"].values()))
+
+    with Callback(posttask=count):
+        sums.compute(scheduler="sync")
+    assert 24 <= max(waiting) <= 3 * 24
 
 
 def test_chunks_are_bounded_whatever_the_input():

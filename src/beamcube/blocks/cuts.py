@@ -125,7 +125,8 @@ def recut_axis(array: da.Array, axis: int, cut: Cut) -> da.Array:
     chunks = tuple(map(range, starts, starts[1:]))
     if cut == chunks:
         return array
-    name, tasks = name_of("cut", array.name, axis, cut), {}
+    name = name_of("cut", array.name, axis, cut)
+    tasks: dict[Any, Any] = {}
     counts = [1 if n == axis else count for n, count in enumerate(array.numblocks)]
     for at, block in enumerate(cut):
         # An empty block takes nothing from one chunk, to get its shape.

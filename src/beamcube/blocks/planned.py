@@ -7,7 +7,7 @@ plan for even blocks of only that part, and the plan asks the same of its own in
 operation gives an ordinary dask array.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache, partial
 from numbers import Integral
 from typing import Any
@@ -27,7 +27,7 @@ remembered = lru_cache(maxsize=4)
 
 
 def planned(
-    plan: Plan, shape: Sequence[int], sizes: Sequence[int], margins: Margins = ()
+    plan: Plan, shape: Sequence[int], sizes: Iterable[Any], margins: Margins = ()
 ) -> da.Array:
     """The whole array, in even chunks of these sizes."""
     return _Planned.of(plan(even_cuts(shape, sizes)), plan, margins)
@@ -36,6 +36,23 @@ def planned(
 def in_blocks(array: Any, cuts: Cuts) -> da.Array:
     """Any array in these blocks: by its plan if it has one, and else from its chunks."""
     return array.plan(cuts) if has_plan(array) else recut(array, cuts)
+
+
+def all_at_once(array: Any, cuts: Cuts) -> da.Array:
+    """A map that many times need, in these blocks. Any axis of length 1 is left as it is.
+
+    Its blocks become ready together. Or dask would take one tile through all the days before it
+    turns to the next, and keep every day's images for the others.
+    """
+    cuts = tuple(cut if n > 1 else (range(1),) for cut, n in zip(cuts, array.shape, strict=True))
+    if not isinstance(array, da.Array):
+        return recut(array, cuts)
+    # From its own chunks, which all the steps of a chain then share.
+    whole = recut(array, tuple((range(cut[0].start, cut[-1].stop),) for cut in cuts))
+    name, origin = name_of("tile", whole.name, cuts), [cut[0].start for cut in cuts]
+    return each_block(
+        partial(_within, origin), name, cuts, [(whole, range(len(cuts)))], dtype=array.dtype
+    )
 
 
 def has_plan(array: Any) -> bool:
@@ -80,6 +97,10 @@ def stacked(arrays: Sequence[da.Array]) -> da.Array:
     return planned(
         plan, (len(arrays), *first.shape), (1, *first.chunksize), (0, *margins_of(first))
     )
+
+
+def _within(origin: list[int], window: tuple[range, ...], whole: np.ndarray) -> np.ndarray:
+    return np.asarray(whole)[(*map(as_slice, window, origin), ...)]
 
 
 def _window(read: Callable[..., np.ndarray], window: tuple[range, ...]) -> np.ndarray:

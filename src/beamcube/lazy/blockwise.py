@@ -11,7 +11,7 @@ import xarray as xr
 from dask.base import tokenize
 
 from beamcube.blocks.cuts import Cuts, as_slice, chunks_of, each_block, halved_to, name_of, widened
-from beamcube.blocks.planned import in_blocks, margins_of, planned, remembered
+from beamcube.blocks.planned import all_at_once, in_blocks, margins_of, planned, remembered
 from beamcube.errors import BeamcubeError
 from beamcube.lazy.positions import place_of
 from beamcube.lazy.time_axis import stamps_of, timing_of
@@ -142,10 +142,11 @@ def _lazily(
         planes, (slots, *space) = cuts[: -len(shape)], cuts[-len(shape) :]
         wide = widened(slots, work.margin, len(stamps))
         operands = []
-        for array in arrays:
+        for name, array in zip(work.names, arrays, strict=True):
             axes = zip((wide, *space), array.shape, shape, strict=True)
             own = tuple(cut if length == full else (range(1),) for cut, length, full in axes)
-            operands.append((in_blocks(array, own), range(len(planes), len(cuts))))
+            blocks = in_blocks(array, own) if name in work.varying else all_at_once(array, own)
+            operands.append((blocks, range(len(planes), len(cuts))))
         times = [[stamps[as_slice(b)] for b in pair] for pair in zip(slots, wide, strict=True)]
         name = name_of("irradiance", token, cuts, [array.name for array, _ in operands])
         block, items = partial(_bundle, work, bool(planes)), (*planes, times, *space)

@@ -188,7 +188,7 @@ def _from_table(table: pd.Series | pd.DataFrame) -> xr.Dataset:
     if not facts.keys() & {"interval", "label"}:
         return dataset
     interval = facts.get("interval") or timing_of(dataset).interval
-    seconds = int(interval) if isinstance(interval, Real) else parse_duration(interval)
+    seconds = parse_duration(f"{interval}s" if isinstance(interval, Real) else str(interval))
     timing = Timing(seconds, facts.get("label", "instant"))
     if facts.get("step") == spacing_of(dataset):
         return vouched(dataset, timing)

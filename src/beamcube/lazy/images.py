@@ -1,8 +1,8 @@
 """The dask graph from whole images, as files hold them, to tiles over many slots.
 
 Most products compress each image as one piece, so it is inflated once and then cut into tiles.
-These wait for the rest of their day as the file stored them, and lightly compressed: a day of the
-full disk would take 5 GiB as floats.
+These wait for the rest of their day as the file stored them, and compressed again if they are many:
+a day of the full disk would take 5 GiB as floats.
 """
 
 import uuid
@@ -22,7 +22,8 @@ from beamcube.sources.archive import Archive, Image, UnreadableFile, warn_skippe
 
 Window = tuple[slice, slice, slice]
 
-_CELLS_PER_TASK, _FILES_PER_TASK, _FEWEST_SLOTS = 1 << 24, 24, 4
+_CELLS_PER_TASK, _FILES_PER_TASK, _FEWEST_SLOTS = 1 << 24, 12, 4
+_WORTH_COMPRESSING = 1 << 27  # Cells that wait together.
 
 
 def plan_of(archive: Archive) -> Plan:
@@ -31,9 +32,12 @@ def plan_of(archive: Archive) -> Plan:
     slots = min(_CELLS_PER_TASK // int(np.prod(archive.grid.shape)), _FILES_PER_TASK * per_file)
     groups = even_cut(archive.times.size, max(slots, _FEWEST_SLOTS))
     name = f"inflate-{uuid.uuid4().hex}"  # Files change, so two openings are never the same.
-    tasks: dict[Any, Any] = {(files := f"files-{name}"): _Files(archive)}
+    tasks: dict[Any, Any] = {}
     for at, group in enumerate(groups):
-        tasks[name, at] = getitem, files, (as_slice(group), slice(None), slice(None))
+        # A part of the archive each, so that no worker is sent the whole list of files.
+        files = f"files-{name}", at
+        tasks[files] = _Files(archive.during(archive.times[group[0]], archive.times[group[-1]]))
+        tasks[name, at] = getitem, files, (slice(None),) * 3
     whole = from_tasks(name, tasks, (tuple(map(len, groups)),), object)
     return remembered(partial(_tiles, whole, groups))
 
@@ -45,8 +49,10 @@ def _tiles(whole: da.Array, groups: Cut, cuts: Cuts) -> da.Array:
     def touched(block: range) -> range:
         return range(block.start // size, (block.stop - 1) // size + 1) if block else range(0)
 
-    name, tasks = name_of("split", whole.name, slots, cuts[1:]), {}
-    split = partial(_split, *cuts[1:])
+    many = max(map(len, cuts[0])) * len(rows) * len(columns) > _WORTH_COMPRESSING
+    name = name_of("split", whole.name, slots, cuts[1:], many)
+    tasks: dict[Any, Any] = {}
+    split = partial(_split, many, cuts[1], cuts[2])
     for at in touched(slots):
         # Where nothing else needs the whole images, dask merges this window into their reading.
         own = range(max(slots.start, groups[at].start), min(slots.stop, groups[at].stop))
@@ -71,8 +77,11 @@ class _Images:
     images: list[Image | None]
 
     def __getitem__(self, window: Window) -> Self:
-        slots, cells = window[0], window[1:]
-        return type(self)([i and replace(i, values=i.values[cells]) for i in self.images[slots]])
+        def cut(image: Image) -> Image:
+            part = image.values[window[1:]]  # A view would keep the whole image alive.
+            return image if part.size == image.values.size else replace(image, values=part.copy())
+
+        return type(self)([image and cut(image) for image in self.images[window[0]]])
 
     def __sizeof__(self) -> int:
         return sum(image.values.nbytes for image in self.images if image)
@@ -102,7 +111,7 @@ class _Files:
 class _Tiled(NamedTuple):
     image: Image
     """With no values, but their type."""
-    tiles: dict[tuple[range, range], bytes]
+    tiles: dict[tuple[range, range], np.ndarray | bytes]
 
 
 @dataclass(frozen=True)
@@ -111,18 +120,19 @@ class _Stage:
 
     def __sizeof__(self) -> int:
         """A scheduler that knows the size takes the tiles' work to the stage, not the reverse."""
-        return sum(sum(map(len, slot.tiles.values())) for slot in self.slots if slot)
+        tiles = (tile for slot in self.slots if slot for tile in slot.tiles.values())
+        return sum(len(tile) if isinstance(tile, bytes) else tile.nbytes for tile in tiles)
 
 
-def _split(rows: Cut, columns: Cut, images: _Images) -> _Stage:
+def _split(compress: bool, rows: Cut, columns: Cut, images: _Images) -> _Stage:
     def tiled(image: Image) -> _Tiled:
         tiles = {}
         for down, across in product(rows, columns):
             values = image.values[as_slice(down, rows[0].start), as_slice(across, columns[0].start)]
-            tiles[down, across] = blosc.compress(np.ascontiguousarray(values), b"lz4", 1)
+            tiles[down, across] = blosc.compress(values.copy(), b"lz4", 1) if compress else values
         return _Tiled(replace(image, values=np.empty(0, image.values.dtype)), tiles)
 
-    return _Stage([image and tiled(image) for image in images.images])
+    return _Stage([tiled(image) if image else None for image in images.images])
 
 
 def _gather(slots: slice, parts: list[_Stage]) -> _Stage:
@@ -134,9 +144,9 @@ def _decoded(window: tuple[range, range, range], stage: _Stage) -> np.ndarray:
     for row, slot in enumerate(stage.slots):
         if slot is None:
             cells[row] = np.nan
-        else:
-            stored = np.frombuffer(
-                blosc.decompress(slot.tiles[window[1:]]), slot.image.values.dtype
-            )
-            cells[row] = replace(slot.image, values=stored.reshape(cells.shape[1:])).decoded()
+            continue
+        tile = slot.tiles[window[1:]]
+        if isinstance(tile, bytes):
+            tile = np.frombuffer(blosc.decompress(tile), slot.image.values.dtype)
+        cells[row] = replace(slot.image, values=tile.reshape(cells.shape[1:])).decoded()
     return cells

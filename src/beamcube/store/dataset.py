@@ -4,6 +4,7 @@ import uuid
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -56,7 +57,7 @@ def open_cube(cube: Cube) -> xr.Dataset:
     return dataset
 
 
-def _read(stored: zarr.Array, *window: slice) -> np.ndarray:
+def _read(stored: Any, *window: slice) -> np.ndarray:
     """xarray unpacks to double precision, and takes four times as long over it as reading does."""
     packed = np.asarray(stored[window])
     if "scale_factor" not in stored.attrs:

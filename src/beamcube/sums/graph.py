@@ -50,7 +50,7 @@ class Sums:
         def plan(field: int, cuts: Cuts) -> da.Array:
             return recut_axis(both(cuts[1:])[field], 0, cuts[0])
 
-        length, size = len(self.bounds), both(tiles.cuts)[TOTAL].chunksize[0]
+        length, size = len(self.bounds), int(both(tiles.cuts)[TOTAL].chunksize[0])
         return [tiles.result(partial(plan, field), length, size) for field in (TOTAL, COVERAGE)]
 
     def _within(

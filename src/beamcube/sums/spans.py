@@ -24,7 +24,7 @@ from beamcube.blocks.cuts import (
     name_of,
     recut_axis,
 )
-from beamcube.blocks.planned import in_blocks, planned, stacked
+from beamcube.blocks.planned import all_at_once, in_blocks, planned, stacked
 from beamcube.lazy.blockwise import CHUNK_CELLS
 from beamcube.lazy.positions import place_of
 from beamcube.physics.engine import Recipe
@@ -32,6 +32,7 @@ from beamcube.sources.ancillary import check_plausible, with_climatology
 
 Pixels = Mapping[str, np.ndarray]
 
+_CELLS_ACROSS_TILES = 1 << 25
 _CELLS_IN_CACHE = 1 << 17
 _CLEAR_SKY = Recipe(("ghi_clear",))
 
@@ -68,7 +69,9 @@ class Tiles:
 
     @property
     def slots_per_task(self) -> int:
-        return CHUNK_CELLS // math.prod(self.sides)
+        """Few for a wide grid, however small its tiles: the source holds those slots for all."""
+        area = math.prod(self.values.shape[1:])
+        return min(CHUNK_CELLS // math.prod(self.sides), _CELLS_ACROSS_TILES // area)
 
     def within(self, cuts: Cuts) -> Self:
         """Only these tiles."""
@@ -90,10 +93,7 @@ class Tiles:
             operands = [(in_blocks(self.values, (rows, *self.cuts)), (0, *space))]
         else:
             operands = [(recut_axis(tally, 0, rows), (0, 1, *space))]
-        for field in self.place.values():
-            axes = zip(self.cuts, field.shape, strict=True)
-            cuts = tuple(cut if length > 1 else (range(1),) for cut, length in axes)
-            operands.append((in_blocks(field, cuts), space))
+        operands += [(all_at_once(field, self.cuts), space) for field in self.place.values()]
         name = name_of("span", tokenize(spans), self.cuts, [array.name for array, _ in operands])
         items = spans, [None], *self.cuts
         chunks = tuple(span.length for span in spans), (fields,), *chunks_of(self.cuts)
