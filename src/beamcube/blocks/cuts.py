@@ -5,6 +5,7 @@ import uuid
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import product
+from operator import add
 from typing import Any
 
 import dask.array as da
@@ -120,12 +121,13 @@ def recut(array: Any, cuts: Cuts) -> da.Array:
     return from_tasks(name, tasks, chunks_of(cuts), array.dtype)
 
 
-def recut_axis(array: da.Array, axis: int, cut: Cut) -> da.Array:
+def recut_axis(array: da.Array, axis: int, cut: Cut, in_turn: bool = False) -> da.Array:
+    """With `in_turn`, a block's chunks are collected one by one, so dask keeps their order."""
     starts = np.cumsum([0, *array.chunks[axis]]).tolist()
     chunks = tuple(map(range, starts, starts[1:]))
     if cut == chunks:
         return array
-    name = name_of("cut", array.name, axis, cut)
+    name = name_of("cut", array.name, axis, cut, in_turn)
     tasks: dict[Any, Any] = {}
     counts = [1 if n == axis else count for n, count in enumerate(array.numblocks)]
     for at, block in enumerate(cut):
@@ -133,14 +135,21 @@ def recut_axis(array: da.Array, axis: int, cut: Cut) -> da.Array:
         first = min(int(np.searchsorted(starts, block.start, "right")) - 1, len(chunks) - 1)
         touched = range(first, max(int(np.searchsorted(starts, block.stop)), first + 1))
         for index in np.ndindex(*counts):
-            before, after, pieces = index[:axis], index[axis + 1 :], []
+            before, after = index[:axis], index[axis + 1 :]
+            pieces: Any = []
             for chunk in touched:
                 key: tuple[Any, ...] = (array.name, *before, chunk, *after)
                 if block.start > starts[chunk] or block.stop < starts[chunk + 1]:
                     take = partial(_take, axis, as_slice(block, starts[chunk]))
                     tasks[piece := (f"piece-{name}", chunk, *before, at, *after)] = take, key
                     key = piece
-                pieces.append(key)
+                if in_turn:
+                    tasks[so_far := (f"collect-{name}", chunk, *before, at, *after)] = (
+                        add,
+                        pieces,
+                        [key],
+                    )
+                pieces = so_far if in_turn else [*pieces, key]
             tasks[name, *before, at, *after] = partial(_join, axis), pieces
     sizes = (*array.chunks[:axis], tuple(map(len, cut)), *array.chunks[axis + 1 :])
     return from_tasks(name, tasks, sizes, array.dtype, array)

@@ -92,7 +92,7 @@ class Tiles:
         if tally is None:
             operands = [(in_blocks(self.values, (rows, *self.cuts)), (0, *space))]
         else:
-            operands = [(recut_axis(tally, 0, rows), (0, 1, *space))]
+            operands = [(recut_axis(tally, 0, rows, in_turn=True), (0, 1, *space))]
         operands += [(all_at_once(field, self.cuts), space) for field in self.place.values()]
         name = name_of("span", tokenize(spans), self.cuts, [array.name for array, _ in operands])
         items = spans, [None], *self.cuts
