@@ -58,7 +58,7 @@ def name_of(label: str, *facts: Any) -> str:
     return f"{label}-{tokenize(repr(facts))}"
 
 
-def from_tasks(name: str, tasks: dict, chunks: Chunks, dtype: Any, *inputs: da.Array) -> da.Array:
+def from_tasks(name: str, tasks: dict, chunks: Chunks, dtype: Any, *inputs: Any) -> da.Array:
     graph = HighLevelGraph.from_collections(name, tasks, inputs)
     return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
 

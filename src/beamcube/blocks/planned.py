@@ -100,7 +100,8 @@ def stacked(arrays: Sequence[da.Array]) -> da.Array:
 
 
 def _within(origin: list[int], window: tuple[range, ...], whole: np.ndarray) -> np.ndarray:
-    return np.asarray(whole)[(*map(as_slice, window, origin), ...)]
+    index: Any = *map(as_slice, window, origin), ...
+    return np.asarray(whole)[index]
 
 
 def _window(read: Callable[..., np.ndarray], window: tuple[range, ...]) -> np.ndarray:
