@@ -1,7 +1,7 @@
 """Print the tables of docs/calibration.md, and fit the expected brightness of clear days."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -49,16 +49,22 @@ def show(title: str, table: pd.DataFrame) -> None:
 
 
 def one_station(data: Path) -> None:
+    listed = meteosat(data, METEOSAT_SCORED + ARGENTINA)
+    on_odd_weeks(listed, "day of the year // 7", lambda times: times.day_of_year // 7)
+    on_odd_weeks(listed, "ISO week", lambda times: times.isocalendar().week)
+
+
+def on_odd_weeks(listed: list[Station], name: str, week_of: Callable) -> None:
     rows = []
-    for station in meteosat(data, METEOSAT_SCORED + ARGENTINA):
-        odd = station.data.index.isocalendar().week.to_numpy(int) % 2 == 1
+    for station in listed:
+        odd = week_of(station.data.index).to_numpy(int) % 2 == 1
         campaign = replace(station, data=station.data[["ghi"]].mask(odd[:, None]))
         ghi = series(station)
         for state, found in {"before": None, "after": bc.calibrate(ghi, [campaign])}.items():
             sky = bc.separate(ghi, calibration=found)
             rows += [row | {"state": state} for row in scores(station, sky, odd)]
     table = pd.DataFrame(rows).set_index(["variable", "station", "state"])[["nmbe", "rmse", "ksi"]]
-    show("Calibrated on even weeks, scored on odd ones", table.unstack(sort=False))
+    show(f"Calibrated on even weeks, scored on odd ones, by {name}", table.unstack(sort=False))
 
 
 def whole_network(data: Path) -> None:
