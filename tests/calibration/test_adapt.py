@@ -44,6 +44,12 @@ def test_with_ghi_alone_it_is_separated_again(sky, truth):
     np.testing.assert_allclose(adapted, unspoilt, rtol=0.01, atol=1)
 
 
+def test_another_model_replaces_the_series_own(sky, truth):
+    adapted = bc.adapt(sky, truth[["ghi"]], model="dirint")
+    np.testing.assert_allclose(adapted["dni"], bc.separate(adapted["ghi"], "dirint")["dni"], atol=1)
+    assert adapted.attrs["separation_model"] == "dirint"
+
+
 def test_a_series_that_is_nearly_right_is_left_nearly_alone(truth):
     sky = truth[["ghi", "dni"]] * 1.008
     sky.attrs = truth.attrs

@@ -1,6 +1,7 @@
 """Calibrations of synthetic sources whose faults are known."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -165,6 +166,32 @@ def test_a_cube_records_it_and_is_never_calibrated_twice(dim, by_network, tmp_pa
         bc.separate(cube, calibration=bc.calibrate(dim))
     with pytest.raises(bc.BeamcubeError, match="calibration is stations@"):
         bc.run(folder, path, model="erbs")
+
+
+def test_tables_and_hourly_means_are_not_calibrated_twice(dim, by_network):
+    once = bc.separate(table(dim[:48], 40, -4), calibration=by_network)
+    twice = bc.separate(once["ghi"], calibration=by_network)
+    np.testing.assert_array_equal(twice["ghi"], once["ghi"])
+    hours = bc.aggregate(bc.separate(dim[:48, 4, 1], calibration=by_network), "hour")["ghi"]
+    assert bc.separate(hours, calibration=by_network)["ghi"].max() == hours.max()
+
+
+def test_series_an_hour_apart_are_refused(true_ghi):
+    late = true_ghi.sel(lat=40, lon=0).assign_coords(time=true_ghi["time"] + pd.Timedelta("1h"))
+    with pytest.raises(bc.BeamcubeError, match="an hour earlier"):
+        bc.calibrate(late, table(true_ghi, 40, 0))
+
+
+def test_pyranometers_across_one_plant_are_one_site(true_ghi, dim):
+    here = pyranometer(true_ghi, 40, 0)
+    stations = [replace(here, id=str(n), latitude=40 + 0.03 * n) for n in (-1, 0, 1)]
+    assert "weeks left out" in repr(bc.calibrate(dim, stations))
+
+
+@pytest.mark.filterwarnings("error::beamcube.BeamcubeWarning")
+def test_means_over_a_quarter_hour_raise_no_alarm(true_ghi):
+    fine = true_ghi.sel(lat=40, lon=0).resample(time="15min").interpolate()
+    assert abs(bc.calibrate(bc.with_timing(fine, label="center")).gains - 1).max() < 0.02
 
 
 def test_compare_applies_it_to_the_satellites_column(true_ghi, by_network):

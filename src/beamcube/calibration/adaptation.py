@@ -33,7 +33,7 @@ from beamcube.physics.separation.producer import PRODUCER
 from beamcube.stations.quality import check
 from beamcube.stations.site import Site
 from beamcube.stations.station import Station
-from beamcube.store.metadata import attributes
+from beamcube.store.metadata import attributes, provenance
 
 _DNI_KNOTS = np.array([0, 0.05, 0.15, 0.3, 0.45, 0.6, 0.7, 0.8, 0.9])  # Shares of its limit.
 _DNI_ERROR = 0.07  # Of the mean: how much the error of DNI changes from one year to another.
@@ -73,10 +73,13 @@ def adapted(sky: xr.Dataset, station: Station, model: Any = None) -> xr.Dataset:
     network = Network([overlap])
     gain = np.interp(found["clarity"], KNOTS, network.gains(*network.places.T)[0])
     ghi = (found["ghi"] * gain).astype(np.float32)
-    # Adding the model's change keeps a DNI that has another origin, such as the producer.
-    separation = _model(sky, model)
-    change = _dni(series.copy(data=ghi), separation) - _dni(series, separation)
-    dni = (site["dni"].to_numpy() + change).clip(0)
+    separation, attrs = _model(sky, model), sky.attrs
+    dni = _dni(series.copy(data=ghi), separation)
+    if model is None or separation_model(model).identity == attrs.get("separation_model"):
+        # Taking only the model's change keeps a DNI of another origin, such as the producer's.
+        dni = (site["dni"].to_numpy() + dni - _dni(series, separation)).clip(0)
+    else:
+        attrs = attrs | provenance(Recipe((), separation))
     if {"dni", "dhi"} & set(station.data):
         limit = over_cells(rules.dni_limit, cos_zenith, dni_extra)
         dni = _towards_measured(dni, limit, cos_zenith > COS_PAIRED, series, station)
@@ -92,7 +95,7 @@ def adapted(sky: xr.Dataset, station: Station, model: Any = None) -> xr.Dataset:
     }
     first, last = station.data["ghi"].dropna().index[[0, -1]]
     history = f"quantile mapping to {station.name}, {first:%Y-%m-%d} to {last:%Y-%m-%d}"
-    result = xr.Dataset(results, like.coords, sky.attrs | {"site_adaptation": history})
+    result = xr.Dataset(results, like.coords, attrs | {"site_adaptation": history})
     result["ghi"].attrs["ghi_calibration"] = result.attrs["ghi_calibration"] = "site adaptation"
     return result
 

@@ -12,11 +12,11 @@ import pandas as pd
 import xarray as xr
 
 from beamcube.calibration.clear_days import ClearDays, positions
-from beamcube.calibration.network import FARTHEST, REACH, Network, kilometres
+from beamcube.calibration.network import FARTHEST, REACH, SAME_SITE, Network, kilometres
 from beamcube.calibration.overlap import KNOTS, Overlap, doubt_one_season
 from beamcube.errors import BeamcubeError, doubt
 from beamcube.export import writers
-from beamcube.lazy.conversion import as_dataset, irradiances
+from beamcube.lazy.conversion import as_dataset, irradiances, origin_of
 from beamcube.lazy.opening import open_ghi
 from beamcube.lazy.time_axis import stamps_of
 from beamcube.physics import model_files
@@ -90,7 +90,7 @@ def _opened(source: Any, reading: dict[str, Any]) -> xr.DataArray:
         source.rename("ghi") if isinstance(source, xr.DataArray | pd.Series) else source
     )
     irradiances(dataset, ["ghi"])
-    ghi = dataset["ghi"].assign_attrs(dataset.attrs | dataset["ghi"].attrs)
+    ghi = dataset["ghi"].assign_attrs(origin_of(dataset))
     if applied := ghi.attrs.get("ghi_calibration"):
         raise BeamcubeError(f"This GHI is calibrated already ({applied}). Give the source files.")
     return ghi
@@ -131,7 +131,8 @@ def _from_stations(ghi: xr.DataArray, listing: Any) -> Calibration:
                 "counts. Check its pyranometer, its position and its horizon."
             )
     gains = np.array([network.gains(*row) for row in zip(*lattice.nodes, strict=True)])
-    by_station = len(overlaps) > 2 and network.spacing < REACH
+    others = (kilometres(network.places.T, network.places) > SAME_SITE).sum(axis=1)
+    by_station = others.min() > 1 and network.spacing < REACH
     results = _stations_left_out(overlaps) if by_station else _weeks_left_out(overlaps)
     scores = [_scores(*pair) for pair in zip(overlaps, results, strict=True)]
     held_out = "stations" if by_station else "weeks"
@@ -199,7 +200,9 @@ def _stations_left_out(overlaps: Sequence[Overlap]) -> Iterator[np.ndarray]:
     """Each station's GHI as the others correct it. Instruments at one site leave together."""
     places = Network(overlaps).places
     for overlap, here, away in zip(overlaps, places, kilometres(places.T, places), strict=True):
-        others = [other for other, distance in zip(overlaps, away, strict=True) if distance > 5]
+        others = [
+            other for other, distance in zip(overlaps, away, strict=True) if distance > SAME_SITE
+        ]
         yield overlap.corrected(Network(others).gains(*here)[0])
 
 

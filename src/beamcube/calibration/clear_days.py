@@ -15,7 +15,7 @@ from beamcube.calibration.overlap import LEAST_DAYS, months_in
 from beamcube.errors import BeamcubeError
 from beamcube.lazy import blockwise
 from beamcube.lazy.positions import place_of
-from beamcube.lazy.time_axis import stamps_of, timing_of
+from beamcube.lazy.time_axis import stamps_of, timing_of, vouched
 from beamcube.physics.calibration import Lattice
 from beamcube.physics.engine import Recipe
 
@@ -209,4 +209,5 @@ def _some_days(ghi: xr.DataArray, most: int) -> Iterator[xr.DataArray]:
     wanted = (stamps - stamps[0]) // timing.step % max(1, _STEP // timing.interval) == 0
     cells = ghi.size // len(stamps) * 86400 // max(timing.interval, _STEP)
     for some in np.array_split(dates, math.ceil(len(dates) / max(1, _CELLS_AT_ONCE // cells))):
-        yield ghi.isel(time=np.flatnonzero(wanted & np.isin(days, some))).compute()
+        if (rows := np.flatnonzero(wanted & np.isin(days, some))).size:
+            yield vouched(ghi.isel(time=rows), timing).compute()

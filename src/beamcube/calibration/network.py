@@ -13,6 +13,9 @@ REACH = 250.0
 FARTHEST = 28.0
 """Kilometres from a series at which a station still counts as being at its site."""
 
+SAME_SITE = 5.0
+"""Kilometres within which instruments see one sky."""
+
 _LEAST_WIDTH = 100.0  # Kilometres, of the kernel that averages the stations.
 _USUAL_SCATTER = 0.015  # Of the biases of sound stations that stand together.
 _OUTLIER = 2.5  # Times the scatter, at which a station counts half.
@@ -45,7 +48,7 @@ class Network:
         self.places = np.array([(o.station.latitude, o.station.longitude) for o in overlaps])
         self.values, self.variances = np.stack([o.correction for o in overlaps], axis=1)
         apart = kilometres(self.places.T, self.places)
-        self.spacing = float(np.median(np.where(apart > 5, apart, np.inf).min(axis=1)))
+        self.spacing = float(np.median(np.where(apart > SAME_SITE, apart, np.inf).min(axis=1)))
         """The usual distance to the next site."""
         self.width = float(np.clip(1.5 * self.spacing, _LEAST_WIDTH, REACH))
         self.biases = np.array([o.satellite.sum() / o.ground.sum() - 1 for o in overlaps])

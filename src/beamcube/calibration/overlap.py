@@ -69,6 +69,22 @@ def require_days(name: str, times: np.ndarray) -> None:
         )
 
 
+def _check_clocks(ghi: np.ndarray, times: np.ndarray, interval: int, station: Station) -> None:
+    """Series that are an hour apart would give a large correction, and a wrong one."""
+    ground, step = station.data["ghi"].to_numpy(), station.timing.interval
+    moments = (times + np.timedelta64(hours, "h") for hours in (-1, 0, 1))
+    shifted = [window_means(ground, station.middles, step, m, interval, _COVERAGE) for m in moments]
+    rows = np.isfinite(sum(shifted)) & (ghi > 0)
+    if rows.sum() < LEAST_DAYS or not (ghi[rows].std() and shifted[1][rows].std()):
+        return
+    early, in_time, late = (1 - np.corrcoef(ghi[rows], each[rows])[0, 1] for each in shifted)
+    if min(early, late) < 0.7 * in_time:
+        raise BeamcubeError(
+            f"The GHI fits the measurements of {station.name} far better an hour "
+            f"{'earlier' if early < late else 'later'}. Check the time zone and the label of both."
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Overlap:
     """The daytime samples that both have."""
@@ -84,6 +100,7 @@ class Overlap:
         """`ghi` is the series at the station, in order of time."""
         sky, times = at_sea_level(ghi), observation_times(ghi)
         ground, interval = station.data["ghi"].to_numpy(), timing_of(ghi).interval
+        _check_clocks(sky["ghi"], times, interval, station)
         if station.timing.interval > interval:  # The series is brought to the longer step.
             window = station.middles, station.timing.averaged or interval, _COVERAGE
             sky = {name: window_means(v, times, interval, *window) for name, v in sky.items()}

@@ -22,9 +22,11 @@ from beamcube.physics.timing import Timing
 from beamcube.sources.options import parse_duration
 from beamcube.sources.units import is_watts
 from beamcube.store.dataset import open_cube
+from beamcube.store.metadata import ORIGIN
 
 _IRRADIANCE = re.compile(r"(.*_)?(ghi|dni|dhi)|gti(?!.*coverage)(_.*)?", re.IGNORECASE)
 _PLACE = {"lat": "latitude", "lon": "longitude", "altitude": "altitude", "scan_delay": "scan_delay"}
+_PROVENANCE = *ORIGIN, "separation_model"
 _TIMING = "interval", "label", "scan_delay", "step"
 
 
@@ -123,10 +125,18 @@ def with_planes_apart(dataset: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(columns)
 
 
+def origin_of(data: xr.DataArray | xr.Dataset) -> dict[str, str]:
+    """The source and the calibration of GHI. Another program's global `source` is free text."""
+    own = data["ghi"].attrs if isinstance(data, xr.Dataset) and "ghi" in data else data.attrs
+    attrs = (data.attrs if "beamcube_version" in data.attrs else {}) | own
+    return {key: attrs[key] for key in ORIGIN if key in attrs}
+
+
 def as_table(dataset: xr.Dataset, like: pd.Series | pd.DataFrame) -> pd.DataFrame:
     columns = {name: variable.to_numpy() for name, variable in dataset.data_vars.items()}
     table = pd.DataFrame(columns, dataset.indexes["time"])
     table.attrs = {key: v for key, v in like.attrs.items() if key not in _TIMING}
+    table.attrs |= {key: dataset.attrs[key] for key in _PROVENANCE if key in dataset.attrs}
     if "interval" in dataset.coords:  # These are still slots, and not dates.
         table.attrs |= timing_attributes(dataset)
         return table.tz_localize("UTC").tz_convert(like.index.tz)
@@ -184,7 +194,9 @@ def _from_table(table: pd.Series | pd.DataFrame) -> xr.Dataset:
         table = table.to_frame(table.name or "ghi")
     units = {"units": facts["units"]} if facts.get("units", "W m-2") != "W m-2" else {}
     columns = {str(name): ("time", _values(column), units) for name, column in table.items()}
-    dataset = xr.Dataset(columns, coords)
+    dataset = xr.Dataset(columns, coords, {key: facts[key] for key in _PROVENANCE if key in facts})
+    if "ghi" in dataset:
+        dataset["ghi"].attrs |= {key: facts[key] for key in ORIGIN if key in facts}
     if not facts.keys() & {"interval", "label"}:
         return dataset
     interval = facts.get("interval") or timing_of(dataset).interval

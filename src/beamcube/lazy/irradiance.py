@@ -17,6 +17,7 @@ from beamcube.lazy.conversion import (
     as_dataset,
     as_table,
     expect,
+    origin_of,
     timing_attributes,
     with_planes_apart,
 )
@@ -86,7 +87,7 @@ def separate(
         _check_irradiance(name, inputs[name])
     false_zeros = bool(ghi.attrs.get("false_zeros"))
     separation = separation_model(model)
-    origin = {k: v for k, v in (given.attrs | ghi.attrs).items() if k in ORIGIN}
+    origin = origin_of(given)
     due = None
     if calibration is not None:
         due = Calibration.of(calibration).due(*map(origin.get, ORIGIN))

@@ -1,6 +1,7 @@
 """The producer's own beam, lined up with the GHI that it came with."""
 
 import json
+from contextlib import suppress
 
 import xarray as xr
 
@@ -10,6 +11,13 @@ from beamcube.physics.separation.producer import COMPONENTS, PRODUCER
 from beamcube.sources.archive import open_archive
 from beamcube.sources.beam import open_beam
 from beamcube.sources.options import Reading
+from beamcube.store.encoding import VOUCHED
+
+_NOT_CARRIED = (
+    "The model producer needs the source's own beam, and these data do not carry it. Give the "
+    "source files, what open_ghi returned or a selection of it by its coordinates, or a Dataset "
+    f"with ghi and one of {', '.join(COMPONENTS)}."
+)
 
 
 def beam_of(data: xr.DataArray | xr.Dataset) -> xr.DataArray:
@@ -20,18 +28,24 @@ def beam_of(data: xr.DataArray | xr.Dataset) -> xr.DataArray:
         if supplied and model == PRODUCER.name:
             return data[supplied[0]]
         data = data["ghi"]
-    if OPENED_FROM not in data.encoding:
-        raise BeamcubeError(
-            "The model producer needs the source's own beam, and these data do not carry it. Give "
-            "the source files, what open_ghi returned or a selection of it, or a Dataset with ghi "
-            f"and one of {', '.join(COMPONENTS)}."
-        )
+    # Arithmetic on the values drops the first note, and a shift in time the second.
+    if OPENED_FROM not in data.encoding or VOUCHED not in data["time"].encoding:
+        raise BeamcubeError(_NOT_CARRIED)
     inputs, options = json.loads(data.encoding[OPENED_FROM])
     reading = Reading(**options)
     component, archive = open_beam(open_archive(inputs, reading), inputs, reading)
     chunks = {str(dim): max(sizes) for dim, sizes in data.chunksizes.items()}
     beam = as_array(archive, {d: n for d, n in chunks.items() if d in ("time", *archive.grid.dims)})
-    beam = beam.reset_coords(drop=True).drop_attrs().drop_encoding().rename(component)
+    beam = beam.drop_attrs(deep=False).drop_encoding().rename(component)
     beam = beam.reindex(time=sorted({*data["time"].values.flat}))
-    picks = {dim: data[dim].variable for dim in beam.dims if dim in data.coords}
-    return beam.sel(picks, drop=True)
+    with suppress(KeyError):
+        beam = beam.sel({dim: data[dim].variable for dim in beam.dims if dim in data.coords})
+        # Rows and columns without coordinates cannot be selected, so compare where they lie.
+        unlabelled = set(beam.dims) - set(beam.coords)
+        if not unlabelled or all(_same(beam, data, name) for name in ("lat", "lon")):
+            return beam.reset_coords(drop=True)
+    raise BeamcubeError(_NOT_CARRIED)
+
+
+def _same(beam: xr.DataArray, ghi: xr.DataArray, coordinate: str) -> bool:
+    return beam[coordinate].variable.broadcast_equals(ghi[coordinate].variable)

@@ -28,7 +28,8 @@ def find_beam(ghi: Archive) -> tuple[str, str] | None:
     names: list[str] = []
     for path in kinds.values():
         with open_file(str(path)) as file:
-            names += [name for name, variable in file.variables.items() if variable.shape]
+            if file.attrs.get("separation_model", "producer") == "producer":  # Else it is ours.
+                names += [name for name, variable in file.variables.items() if variable.shape]
     found = (
         (component, name)
         for component, pattern in _NAMES.items()

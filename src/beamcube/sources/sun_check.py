@@ -77,7 +77,9 @@ class _Sample:
 
     def _against_the_clock(self) -> list[Finding]:
         ghi, cos_zenith = self._credible, self._cos_zenith
-        if self._share((cos_zenith < -_SLACK) & (ghi > _LIGHT)) > _NOTABLE:
+        dark = self._share((cos_zenith < -_SLACK) & (ghi > _LIGHT))
+        # An hour's shift loses little light, so any at night is reason to try other clocks.
+        if dark > _NOTABLE or (dark and self._displacement()):
             cause = self._accumulation() or self._constancy() or self._displacement()
             otherwise = (
                 "Check that the stamps are in UTC, that label (--label) is right, and that the "

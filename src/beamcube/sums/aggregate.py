@@ -12,7 +12,7 @@ import xarray as xr
 from beamcube._version import __version__
 from beamcube.errors import BeamcubeError, doubt, unknown
 from beamcube.export import writers
-from beamcube.lazy.conversion import as_dataset, as_table, expect, irradiances, layers
+from beamcube.lazy.conversion import as_dataset, as_table, expect, irradiances, layers, origin_of
 from beamcube.lazy.time_axis import interval_coordinate, timing_of
 from beamcube.physics.daily import RAMIREZ, Ramirez
 from beamcube.physics.fitted_daily import daily_method
@@ -258,6 +258,7 @@ def _described(variable: xr.DataArray, sums: Sums, prefix: str) -> tuple[dict, d
         "ancillary_variables": f"{name}_coverage",
         "method": sums.method_for(variable).name,
         "grid_mapping": mapping,
+        **(origin_of(variable) if name == "ghi" else {}),
     }
     covered = f"share of the daylight with a value of {name}"
     coverage = {"long_name": covered, "units": "1", "grid_mapping": mapping}
