@@ -90,12 +90,14 @@ def test_any_step_and_a_single_slot(model, steps):
 
 
 @separation
+@pytest.mark.filterwarnings("ignore::beamcube.BeamcubeWarning")
 @settings(max_examples=5)
 @given(seed=st.integers(0, 1000), brightest=st.floats(0, 2000))
 def test_rules_hold_for_any_credible_values(model, world, seed, brightest):
     like, zenith = world
     noise = np.random.default_rng(seed).uniform(-4, brightest, like.shape)
-    sky = bc.separate(like.copy(data=noise), model)
+    possible = 1950 * np.cos(np.radians(zenith.values)).clip(0) ** 1.25 + 99  # More is rejected.
+    sky = bc.separate(like.copy(data=np.minimum(noise, possible)), model)
     assert_physical(sky, zenith)
     assert sky["dni"].notnull().all()
 
