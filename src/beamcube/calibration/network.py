@@ -20,6 +20,7 @@ _LEAST_WIDTH = 100.0  # Kilometres, of the kernel that averages the stations.
 _USUAL_SCATTER = 0.015  # Of the biases of sound stations that stand together.
 _OUTLIER = 2.5  # Times the scatter, at which a station counts half.
 _NATURAL = np.array([0.25, 0.2, 0.08, 0.02, 0])  # By knot: how far a point and a pixel may differ.
+_TOLERANCE = 0.008  # Half of a pyranometer's error.
 _CLEAR_BIAS = 0.04
 # Of the new clarity against the old. Brighter stays brighter, and clear moments are not darkened
 # into clouds to make up for those that the satellite missed.
@@ -52,6 +53,7 @@ class Network:
         """The usual distance to the next site."""
         self.width = float(np.clip(1.5 * self.spacing, _LEAST_WIDTH, REACH))
         self.biases = np.array([o.satellite.sum() / o.ground.sum() - 1 for o in overlaps])
+        self.shares = np.array([o.shares for o in overlaps])
         self.trust = _trust(self.biases, _bell(apart, 1.5 * self.width))
 
     def gains(self, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
@@ -69,7 +71,12 @@ class Network:
         # larger the bias, the more of the difference under cloud is a fault.
         bias = near @ self.biases / near.sum(axis=1)
         natural = _NATURAL**2 / (1 + (bias[:, None] / _CLEAR_BIAS) ** 4)
-        return 1 + presence * (_trusted(value, variance + natural) - 1)
+        gains = _trusted(value, variance + natural)
+        # Knots that were shrunk unequally must neither add to the bias nor overshoot it.
+        mean = (gains * (near @ self.shares)).sum(axis=1) / near.sum(axis=1)
+        low, high = np.sort([np.ones_like(bias), 1 / (1 + bias)], axis=0)
+        gains *= (mean.clip(low - _TOLERANCE, high + _TOLERANCE) / mean)[:, None]
+        return 1 + presence * (gains - 1)
 
 
 def _trusted(value: np.ndarray, variance: np.ndarray) -> np.ndarray:

@@ -138,6 +138,11 @@ class Overlap:
         value, variance = jackknife(estimate, self.weeks)
         return Estimate(value, variance + _LEAST_ERROR**2)
 
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """How much of the satellite's light each knot governs."""
+        return self.satellite @ hats(self.clarity, KNOTS) / self.satellite.sum()
+
     def corrected(self, gains: np.ndarray) -> np.ndarray:
         return self.satellite * np.interp(self.clarity, KNOTS, gains)
 

@@ -23,9 +23,9 @@ _BEFORE, _AFTER = COLOURS[7], COLOURS[0]
 def draw(calibration: Calibration, path: Path) -> None:
     record, scores = calibration.record, pd.DataFrame(calibration.scores)
     with rc_context(STYLE), whole(path) as draft:
-        figure = Figure((WIDTH * 1.2 if len(scores) else WIDTH * 0.7, 5.4), layout="constrained")
+        figure = Figure((WIDTH * 1.1 if len(scores) else WIDTH * 0.7, 5.4), layout="constrained")
         panels = [["map", "mbe", "ksi"]] if len(scores) else [["map"]]
-        widths = [2.4, 1, 1][: len(panels[0])]
+        widths = [2, 1, 1][: len(panels[0])]
         axes: Any = figure.subplot_mosaic(panels, width_ratios=widths)  # type: ignore[arg-type]
         _effect(axes["map"], calibration, scores)
         if len(scores):
@@ -43,7 +43,7 @@ def draw(calibration: Calibration, path: Path) -> None:
         basis = "stations" if len(scores) else "its own clear days"
         period = " to ".join(record["period"])
         figure.suptitle(f"Calibration of {calibration.product or 'GHI'} by {basis}, {period}")
-        figure.savefig(draft, dpi=150)
+        figure.savefig(draft, dpi=150, bbox_inches="tight")
 
 
 def _effect(axes: Axes, calibration: Calibration, scores: pd.DataFrame) -> None:
