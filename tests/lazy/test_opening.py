@@ -21,14 +21,14 @@ def native_file(tmp_path):
 
 def test_opening_reads_no_pixel_and_a_point_reads_only_its_own(tmp_path, monkeypatch):
     lsasaf_files(tmp_path, 5)[2].unlink()
-    read, images = [], Archive.images
+    read, slabs = [], Archive.slabs
 
     def watched(*args):
-        for image in images(*args):
-            read.append(image.values.shape)
-            yield image
+        for slab in slabs(*args):
+            read.extend(values.shape for values in slab.values)
+            yield slab
 
-    monkeypatch.setattr(Archive, "images", watched)
+    monkeypatch.setattr(Archive, "slabs", watched)
     point = open_ghi(tmp_path).sel(lat=45, lon=2)
     assert (read, point.dtype, point.time.dtype) == ([], "float32", "datetime64[ns]")
     assert list(np.isnan(point.values)) == [False, False, True, False, False]

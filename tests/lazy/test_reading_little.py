@@ -32,14 +32,14 @@ def source(tmp_path_factory):
 @pytest.fixture
 def read(monkeypatch):
     """The time and the shape of each image that is read."""
-    seen, images = [], Archive.images
+    seen, slabs = [], Archive.slabs
 
     def watched(*args):
-        for image in images(*args):
-            seen.append((image.time, image.values.shape))
-            yield image
+        for slab in slabs(*args):
+            seen.extend((time, slab.values.shape[1:]) for time in slab.times)
+            yield slab
 
-    monkeypatch.setattr(Archive, "images", watched)
+    monkeypatch.setattr(Archive, "slabs", watched)
     return seen
 
 
@@ -101,7 +101,8 @@ def test_only_a_few_days_wait_in_memory_even_if_the_positions_are_lazy(tmp_path,
     sums, waiting = bc.aggregate(bc.separate(ghi, "dirint")["dni"], "total"), []
 
     def count(key, result, graph, state, worker):
-        waiting.append(sum(len(getattr(value, "slots", ())) for value in state["cache"].values()))
+        stages = (value for value in state["cache"].values() if hasattr(value, "parts"))
+        waiting.append(sum(stage.times.size for stage in stages))
 
     with Callback(posttask=count):
         sums.compute(scheduler="sync")

@@ -7,10 +7,9 @@ Only the images come from the array.
 
 import sys
 import tempfile
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields, replace
-from itertools import groupby
 from pathlib import Path
 from typing import Any, Self
 
@@ -30,10 +29,11 @@ from beamcube.batch.outline import (
 )
 from beamcube.batch.resources import available_cores
 from beamcube.errors import BeamcubeError
-from beamcube.sources.archive import Archive, Image
-from beamcube.sources.grid import ALL
+from beamcube.sources.archive import Archive
+from beamcube.sources.images import SLAB_CELLS, Slab, each_once
 from beamcube.sources.options import Reading
 from beamcube.sources.products import require_global
+from beamcube.sources.slots import Slots, among
 from beamcube.sources.stamps import format_time
 from beamcube.sources.variables import Packing
 
@@ -102,54 +102,42 @@ class ArrayArchive(Archive):
             values = values.copy(data=dask.optimize(values.data)[0])
         return replace(part, values=values)  # type: ignore[call-arg, return-value]
 
-    def images(
-        self,
-        stamps: Iterable[np.datetime64],
-        rows: slice = ALL,
-        columns: slice = ALL,
-        dark: Collection[np.datetime64] = frozenset(),
-    ) -> Iterator[Image]:
-        lit = np.setdiff1d(*(np.array(list(each), "datetime64[s]") for each in (stamps, dark)))
-        if not (self.running and self.accumulation):
-            return self._stored(lit, rows, columns)
-        totals = self._stored(np.union1d(lit, lit - self.timing.step), rows, columns)
-        return (image for image in self.accumulation.differences(totals) if image.time in lit)
-
-    def _stored(self, stamps: np.ndarray, rows: slice, columns: slice) -> Iterator[Image]:
+    def _stored(
+        self, slots: Slots, needed: np.ndarray, rows: slice, columns: slice
+    ) -> Iterator[Slab]:
         times = (self.running or self.slots).stamps
-        (needed,) = np.isin(times, stamps).nonzero()
-        if not needed.size:
-            return
-        span = range(needed[0], needed[-1] + 1)
+        wanted = np.flatnonzero(among(times, slots.stamps[needed]))
         packing, factor = Packing.of(self.values), self.header.unit.to_watts(self.timing.interval)
         decoding = packing.scale * factor, packing.offset * factor, packing.missing
-        computed = _explained(self._computed(self.values[span.start : span.stop, rows, columns]))
-        images = (
-            Image(times[row], packing.cleaned(values), *decoding)
-            for row, values in zip(span, computed, strict=True)
-            if row in needed
-        )
-        for time, group in groupby(images, lambda image: image.time):
-            image, *repeats = group
-            if filled := repeats and [each for each in (image, *repeats) if not each.is_blank]:
-                image, *repeats = filled
-            if not all(map(image.agrees_with, repeats)):
-                raise BeamcubeError(
-                    f"The array holds {format_time(time)} twice, with different values. Keep one, "
-                    "for example with drop_duplicates('time')."
-                )
-            yield image
+
+        def read(some: Any) -> Iterator[Slab]:
+            if not (chosen := wanted[some]).size:
+                return
+            ahead = np.arange(chosen[0], chosen[-1] + 1)
+            part = self.values[chosen[0] : chosen[-1] + 1, rows, columns]
+            for values in _explained(self._computed(part)):
+                span, ahead = np.split(ahead, [len(values)])
+                if (kept := among(span, chosen)).any():
+                    slab = Slab(times[span], packing.cleaned(values), *decoding)
+                    yield slab if kept.all() else slab[kept]
+
+        def conflict(time: np.datetime64, _: int) -> str:
+            return (
+                f"The array holds {format_time(time)} twice, with different values. Keep one, "
+                "for example with drop_duplicates('time')."
+            )
+
+        return each_once(times[wanted], read, conflict)
 
     def _computed(self, values: xr.Variable) -> Iterator[np.ndarray]:
-        """Image after image. No chunk is computed twice, and only a few are held at once."""
+        """Slab after slab. No chunk is computed twice, and only a few are held at once."""
         if not values.chunks or _is_on_a_cluster(values):
-            step = max(1, _CELLS_AT_ONCE // values[0].size)
-            for first in range(0, len(values), step):
-                yield from values[first : first + step].to_numpy()
+            for part in _pieces(values, _CELLS_AT_ONCE):
+                yield from _pieces(part.to_numpy(), SLAB_CELLS)
             return
         with self._room_for(values) as target:
             values.data.store(target, lock=False, scheduler="threads", num_workers=self.threads)
-            yield from target
+            yield from _pieces(target, SLAB_CELLS)
 
     @contextmanager
     def _room_for(self, values: xr.Variable) -> Iterator[Any]:
@@ -160,6 +148,12 @@ class ArrayArchive(Archive):
         with tempfile.TemporaryFile(dir=self.scratch) as stream, h5py.File(stream, "w") as file:
             chunk = 1, *values.data.chunksize[1:]
             yield file.create_dataset("images", values.shape, values.dtype, chunks=chunk)
+
+
+def _pieces(values: Any, cells: int) -> Iterator[Any]:
+    """Consecutive slots of at most so many cells, or single ones."""
+    step = max(1, cells * len(values) // max(1, values.size))
+    return (values[first : first + step] for first in range(0, len(values), step))
 
 
 def _explained(images: Iterator[np.ndarray]) -> Iterator[np.ndarray]:

@@ -101,13 +101,14 @@ class Unit:
             name, archive, slots = task
             stage = stages[name]
             try:
-                for image in archive.images(layout.stamps(slots), dark=dark_stamps):
-                    slot = layout.slot_at(image.time)
-                    stage.put(slot, image)
-                    if present[name][slot] == UNREAD:
-                        present[name][slot] = signature_of(image)
+                for slab in archive.slabs(layout.stamps(slots), dark=dark_stamps):
+                    for image in slab.images():
+                        slot = layout.slot_at(image.time)
+                        stage.put(slot, image)
+                        if present[name][slot] == UNREAD:
+                            present[name][slot] = signature_of(image)
                     if name == "ghi":
-                        sampler.take(image)
+                        sampler.take(slab)
             except UnreadableFile as error:
                 if not archive.header.reading.skip_unreadable:
                     raise

@@ -8,7 +8,7 @@ a day of the full disk would take 5 GiB as floats.
 import uuid
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain, product
+from itertools import product
 from typing import Any, NamedTuple, Self
 
 import dask.array as da
@@ -18,7 +18,7 @@ from numcodecs import blosc
 
 from beamcube.blocks.cuts import Cut, Cuts, as_slice, each_block, even_cut, from_tasks, name_of
 from beamcube.blocks.planned import Plan, remembered
-from beamcube.sources.archive import Archive, Image, UnreadableFile, warn_skipped
+from beamcube.sources.archive import Archive, Slab, UnreadableFile, warn_skipped
 
 Window = tuple[slice, slice, slice]
 
@@ -72,19 +72,22 @@ def _tiles(whole: da.Array, groups: Cut, cuts: Cuts) -> da.Array:
 
 @dataclass(frozen=True)
 class _Images:
-    """Consecutive slots, with None for those that are absent."""
+    """Consecutive slots, and the slabs of those that are present."""
 
-    images: list[Image | None]
+    times: np.ndarray
+    slabs: list[Slab]
 
     def __getitem__(self, window: Window) -> Self:
-        def cut(image: Image) -> Image:
-            part = image.values[window[1:]]  # A view would keep the whole image alive.
-            return image if part.size == image.values.size else replace(image, values=part.copy())
+        def cut(slab: Slab) -> Slab:
+            part = slab.between(times[0], times[-1])
+            values = part.values[:, *window[1:]]  # A view would keep the whole slab alive.
+            return slab if values.size == slab.values.size else replace(part, values=values.copy())
 
-        return type(self)([image and cut(image) for image in self.images[window[0]]])
+        times = self.times[window[0]]
+        return type(self)(times, [cut(slab) for slab in self.slabs if _overlap(slab.times, times)])
 
     def __sizeof__(self) -> int:
-        return sum(image.values.nbytes for image in self.images if image)
+        return sum(slab.values.nbytes for slab in self.slabs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,61 +95,71 @@ class _Files:
     archive: Archive
 
     def __getitem__(self, window: Window) -> _Images:
-        times, found = self.archive.times[window[0]], {}
+        times, found = self.archive.times[window[0]], []
         part, pending = self.archive.during(times[0], times[-1]), times
         while pending.size:
             try:
-                for image in part.images(pending, *window[1:]):
-                    found[image.time] = image
-                    pending = pending[pending.searchsorted(image.time, "right") :]
+                for slab in part.slabs(pending, *window[1:]):
+                    found.append(slab)
+                    pending = pending[pending.searchsorted(slab.times[-1], "right") :]
                 break
             except UnreadableFile as error:
                 if not part.header.reading.skip_unreadable:
                     raise
                 warn_skipped(error)
                 part = part.without(error.path)
-        return _Images([found.get(time) for time in times])
+        return _Images(times, found)
 
 
 class _Tiled(NamedTuple):
-    image: Image
+    slab: Slab
     """With no values, but their type."""
     tiles: dict[tuple[range, range], np.ndarray | bytes]
 
 
 @dataclass(frozen=True)
 class _Stage:
-    slots: list[_Tiled | None]
+    times: np.ndarray
+    parts: list[_Tiled]
 
     def __sizeof__(self) -> int:
         """A scheduler that knows the size takes the tiles' work to the stage, not the reverse."""
-        tiles = (tile for slot in self.slots if slot for tile in slot.tiles.values())
+        tiles = (tile for part in self.parts for tile in part.tiles.values())
         return sum(len(tile) if isinstance(tile, bytes) else tile.nbytes for tile in tiles)
 
 
 def _split(compress: bool, rows: Cut, columns: Cut, images: _Images) -> _Stage:
-    def tiled(image: Image) -> _Tiled:
+    def tiled(slab: Slab) -> _Tiled:
         tiles = {}
         for down, across in product(rows, columns):
-            values = image.values[as_slice(down, rows[0].start), as_slice(across, columns[0].start)]
+            window = as_slice(down, rows[0].start), as_slice(across, columns[0].start)
+            values = slab.values[:, *window]
             tiles[down, across] = blosc.compress(values.copy(), b"lz4", 1) if compress else values
-        return _Tiled(replace(image, values=np.empty(0, image.values.dtype)), tiles)
+        return _Tiled(replace(slab, values=np.empty(0, slab.values.dtype)), tiles)
 
-    return _Stage([tiled(image) if image else None for image in images.images])
+    return _Stage(images.times, [tiled(slab) for slab in images.slabs])
 
 
-def _gather(slots: slice, parts: list[_Stage]) -> _Stage:
-    return _Stage(list(chain.from_iterable(part.slots for part in parts))[slots])
+def _gather(slots: slice, stages: list[_Stage]) -> _Stage:
+    times = np.concatenate([stage.times for stage in stages])[slots] if stages else np.empty(0)
+    parts = (part for stage in stages for part in stage.parts)
+    return _Stage(times, [part for part in parts if _overlap(part.slab.times, times)])
+
+
+def _overlap(times: np.ndarray, others: np.ndarray) -> bool:
+    return bool(others.size) and times[0] <= others[-1] and others[0] <= times[-1]
 
 
 def _decoded(window: tuple[range, range, range], stage: _Stage) -> np.ndarray:
     cells = np.empty(tuple(map(len, window)), np.float32)
-    for row, slot in enumerate(stage.slots):
-        if slot is None:
-            cells[row] = np.nan
-            continue
-        tile = slot.tiles[window[1:]]
+    absent = np.ones(len(cells), bool)
+    for slab, tiles in stage.parts:
+        tile = tiles[window[1:]]
         if isinstance(tile, bytes):
-            tile = np.frombuffer(blosc.decompress(tile), slot.image.values.dtype)
-        cells[row] = replace(slot.image, values=tile.reshape(cells.shape[1:])).decoded()
+            tile = np.frombuffer(blosc.decompress(tile), slab.values.dtype)
+        whole = replace(slab, values=tile.reshape(slab.times.size, *cells.shape[1:]))
+        part = whole.between(stage.times[0], stage.times[-1])
+        rows = stage.times.searchsorted(part.times)
+        cells[rows], absent[rows] = part.decoded(), False
+    cells[absent] = np.nan
     return cells

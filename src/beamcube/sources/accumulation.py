@@ -15,9 +15,9 @@ from beamcube.physics.timing import Timing
 from beamcube.sources.files import UnreadableFile, open_file
 from beamcube.sources.grid import ALL, LatLonGrid, spacing
 from beamcube.sources.header import Header
-from beamcube.sources.images import Image, read_slots
+from beamcube.sources.images import Slab, read_slots
 from beamcube.sources.options import format_duration
-from beamcube.sources.slots import Slots
+from beamcube.sources.slots import Slots, among, distinct
 from beamcube.sources.stamps import SECOND, format_time
 
 _HOUR, _DAY = 3600, 86400
@@ -58,35 +58,39 @@ class Accumulation:
     def usable(self, stamps: np.ndarray) -> np.ndarray:
         """Which slots begin a run, or follow another of the same run."""
         elapsed = self.elapsed(stamps)
-        follows = np.isin(stamps - self.step, stamps) & (elapsed > 1)
+        follows = among(stamps - self.step, stamps) & (elapsed > 1)
         return (follows | (elapsed == 1)) & (elapsed * self.interval < _ONCE / 2)
 
     def totals(self, stamps: np.ndarray, values: np.ndarray) -> np.ndarray:
         """What has accumulated, in W m-2 times slots."""
         return values * self.elapsed(stamps).astype(np.float32) if self.means else values
 
-    def differences(self, stored: Iterator[Image]) -> Iterator[Image]:
-        """Each slot's own mean, from images in order of time."""
-        before: tuple[np.datetime64, np.ndarray] | None = None
-        for image in stored:
-            time = np.array(image.time)
-            total, elapsed = self.totals(time, image.decoded()), self.elapsed(time)
-            if elapsed == 1:
-                yield Image(image.time, total.copy(), 1, 0, np.nan)
-            elif elapsed > 1 and before and before[0] == image.time - self.step:
-                own = total - before[1]
-                if (own < -_SLACK * (elapsed if self.means else 1)).any():
-                    raise BeamcubeError(
-                        f"The input begins as {self}, but its total falls at "
-                        f"{format_time(image.time)}. Read each product or run separately."
-                    )
-                yield Image(image.time, np.maximum(own, 0), 1, 0, np.nan)
-            before = image.time, total
+    def differences(self, stored: Iterator[Slab], wanted: np.ndarray) -> Iterator[Slab]:
+        """The own mean of each `wanted` slot, from stored values in order of time."""
+        last_time, last_total = np.datetime64(0, "s") - _ONCE * SECOND, np.float32(np.nan)
+        for slab in stored:
+            times, elapsed = slab.times, self.elapsed(slab.times)
+            totals = self.totals(times[:, None, None], slab.decoded())
+            follows = (elapsed > 1) & (np.append(last_time, times[:-1]) == times - self.step)
+            own = totals.copy()
+            np.subtract(own[1:], totals[:-1], out=own[1:], where=follows[1:, None, None])
+            own[0] -= last_total if follows[0] else 0
+            slack = _SLACK * (elapsed[:, None, None] if self.means else 1)
+            if (falls := times[follows & (own < -slack).any((1, 2))]).size:
+                raise BeamcubeError(
+                    f"The input begins as {self}, but its total falls at "
+                    f"{format_time(falls[0])}. Read each product or run separately."
+                )
+            np.maximum(own, 0, out=own, where=follows[:, None, None])
+            kept = (follows | (elapsed == 1)) & among(times, wanted)
+            if kept.any():
+                yield Slab(times, own, 1, 0, np.nan)[slice(None) if kept.all() else kept]
+            last_time, last_total = times[-1], totals[-1]
 
 
 def find_accumulation(header: Header, known: Slots) -> Accumulation | None:
     """What the time bounds or the values prove. None leaves it to the file's other statements."""
-    reading, stamps = header.reading, np.unique(known.stamps)
+    reading, stamps = header.reading, distinct(known.stamps)
     label = reading.label or ("end" if header.grib_label else header.product.label)
     if header.stored_timing or not (header.averaged or label == "end"):
         return None
@@ -138,13 +142,14 @@ class _Sample:
     ) -> "_Sample | None":
         slots, factor = known.between(stamps[0], stamps[-1]), header.unit.to_watts(interval)
 
-        def read(slots: Slots, rows: slice, columns: slice) -> list[Image]:
+        def read(slots: Slots, rows: slice, columns: slice) -> np.ndarray:
             window = header.window.part(rows, columns)
-            return list(read_slots(header, slots, window, factor, np.ones(slots.stamps.size, bool)))
+            slabs = read_slots(header, slots, window, factor, np.ones(slots.stamps.size, bool))
+            return np.concatenate([slab.decoded() for slab in slabs])
 
         def around(row: int, column: int) -> "_Sample | None":
             cell = slice(row, row + 1), slice(column, column + 1)
-            values = np.array([image.decoded().item() for image in read(slots, *cell)])
+            values = read(slots, *cell).ravel().astype(float)
             latitude, longitude = (part.item() for part in header.grid.locate(*cell))
             valid = np.isfinite(values + latitude)
             found = cls(header, stamps[valid], values[valid], interval, (latitude, longitude))
@@ -153,7 +158,7 @@ class _Sample:
         with suppress(UnreadableFile):  # It is reported when its slots are read.
             if central := around(*(size // 2 for size in header.grid.shape)):
                 return central
-            land = np.argwhere(np.isfinite(read(slots[-1:], ALL, ALL)[0].decoded()))
+            land = np.argwhere(np.isfinite(read(slots[-1:], ALL, ALL)[0]))
             return around(*land[len(land) // 2]) if land.size else None
         return None
 

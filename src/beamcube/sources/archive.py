@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -14,15 +15,15 @@ from beamcube.sources.delays import Delay, find_delay
 from beamcube.sources.files import UnreadableFile, open_file
 from beamcube.sources.grid import ALL, Grid
 from beamcube.sources.header import Header
-from beamcube.sources.images import Image, read_slots
+from beamcube.sources.images import Image, Slab, read_slots
 from beamcube.sources.listing import Inputs, list_files
 from beamcube.sources.marks import find_marks
 from beamcube.sources.options import Reading
 from beamcube.sources.products import Product
-from beamcube.sources.slots import Slots
+from beamcube.sources.slots import Slots, among, distinct
 from beamcube.sources.survey import Survey
 
-__all__ = ["Archive", "Image", "Origin", "UnreadableFile", "open_archive"]
+__all__ = ["Archive", "Image", "Origin", "Slab", "UnreadableFile", "open_archive"]
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Archive:
 
     @property
     def absent(self) -> np.ndarray:
-        return np.setdiff1d(self.times, self.slots.stamps)
+        return self.times[~among(self.times, self.slots.stamps)]
 
     def scan_delay(self, rows: slice = ALL, columns: slice = ALL) -> np.ndarray:
         """The seconds from a stamp to the moment at which each pixel was seen."""
@@ -103,6 +104,27 @@ class Archive:
         running = self.running and self.running.without(path)
         return replace(self, slots=self.slots.without(path), running=running)
 
+    def slabs(
+        self,
+        stamps: Iterable[np.datetime64],
+        rows: slice = ALL,
+        columns: slice = ALL,
+        dark: Collection[np.datetime64] = frozenset(),
+    ) -> Iterator[Slab]:
+        """Those `stamps` that are present, in order of time, and many at once if they are small.
+
+        The files of stamps in `dark` are checked, but give no values. Safe to call from any thread.
+        """
+        slots = self.slots[among(self.slots.stamps, _seconds(stamps))]
+        needed = ~among(slots.stamps, _seconds(dark))
+        if not (self.running and self.accumulation):
+            return self._stored(slots, needed, rows, columns)
+        lit = slots.stamps[needed]
+        ends = np.append(lit, lit - self.timing.step)
+        stored = self.running[among(self.running.stamps, np.append(ends, slots.stamps))]
+        totals = self._stored(stored, among(stored.stamps, ends), rows, columns)
+        return self.accumulation.differences(totals, lit)
+
     def images(
         self,
         stamps: Iterable[np.datetime64],
@@ -110,21 +132,15 @@ class Archive:
         columns: slice = ALL,
         dark: Collection[np.datetime64] = frozenset(),
     ) -> Iterator[Image]:
-        """The images of those `stamps` that are present, in order of time.
+        """The `slabs`, slot by slot."""
+        return chain.from_iterable(map(Slab.images, self.slabs(stamps, rows, columns, dark)))
 
-        The files of stamps in `dark` are checked, but give no image. Safe to call from any thread.
-        """
-        slots = self.slots[np.isin(self.slots.stamps, _seconds(stamps))]
-        needed = ~np.isin(slots.stamps, _seconds(dark))
-        window = self.header.window.part(rows, columns)
+    def _stored(
+        self, slots: Slots, needed: np.ndarray, rows: slice, columns: slice
+    ) -> Iterator[Slab]:
         factor = self.header.unit.to_watts(self.timing.interval)
-        if not (self.running and self.accumulation):
-            return read_slots(self.header, slots, window, factor, needed)
-        lit = slots.stamps[needed]
-        ends = np.union1d(lit, lit - self.timing.step)
-        stored = self.running[np.isin(self.running.stamps, np.union1d(ends, slots.stamps))]
-        totals = read_slots(self.header, stored, window, factor, np.isin(stored.stamps, ends))
-        return (image for image in self.accumulation.differences(totals) if image.time in lit)
+        window = self.header.window.part(rows, columns)
+        return read_slots(self.header, slots, window, factor, needed)
 
 
 def open_archive(inputs: Inputs, reading: Reading, like: Archive | None = None) -> Archive:
@@ -193,7 +209,7 @@ def _compare_first_duplicate(archive: Archive) -> None:
     """Two versions of a product differ throughout, and that is better learnt before a long run."""
     stamps = archive.slots.stamps
     try:
-        list(archive.images(stamps[1:][stamps[1:] == stamps[:-1]][:1]))
+        list(archive.slabs(stamps[1:][stamps[1:] == stamps[:-1]][:1]))
     except UnreadableFile:
         if not archive.header.reading.skip_unreadable:
             raise
@@ -214,7 +230,7 @@ class _Origins(Mapping[np.datetime64, Origin]):
         return Origin(Path(self._slots.paths[row]), int(self._slots.indices[row]))
 
     def __iter__(self) -> Iterator[np.datetime64]:
-        return iter(np.unique(self._slots.stamps))
+        return iter(distinct(self._slots.stamps))
 
     def __len__(self) -> int:
-        return np.unique(self._slots.stamps).size
+        return distinct(self._slots.stamps).size

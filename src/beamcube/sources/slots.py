@@ -71,9 +71,21 @@ class Slots:
         return self if kept.all() else self[kept]
 
 
+def among(stamps: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """As `np.isin`, which is slow for times."""
+    others = np.sort(others, kind="stable")
+    return others.searchsorted(stamps, "right") > others.searchsorted(stamps)
+
+
+def distinct(stamps: np.ndarray) -> np.ndarray:
+    """As `np.unique`, but quick for times that are nearly in order."""
+    stamps = np.sort(stamps, kind="stable")
+    return np.concatenate([stamps[:1], stamps[1:][stamps[1:] != stamps[:-1]]])
+
+
 def steadied(stamps: np.ndarray) -> np.ndarray:
     """The stamps, moved onto a usual step if all are within seconds of it."""
-    seconds = np.unique(stamps).astype(np.int64)
+    seconds = distinct(stamps).astype(np.int64)
     gaps = np.diff(seconds)
     for step in _USUAL_STEPS:
         if not (gaps % step).any():
@@ -83,7 +95,7 @@ def steadied(stamps: np.ndarray) -> np.ndarray:
         for phase in (0, 30 * round(usual / 30)):
             offsets = _offsets(seconds - phase, step)
             near = np.abs(offsets).max() < min(JITTER, step / 10)
-            if near and np.unique(seconds - offsets).size > seconds.size / 2:
+            if near and distinct(seconds - offsets).size > seconds.size / 2:
                 return stamps - _offsets(stamps.astype(np.int64) - phase, step) * SECOND
     return stamps
 

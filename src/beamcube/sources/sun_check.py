@@ -12,9 +12,11 @@ import numpy as np
 from beamcube.errors import doubt
 from beamcube.physics import rules, sun
 from beamcube.physics.compiler import over_cells
-from beamcube.sources.archive import Archive, Image, UnreadableFile
+from beamcube.sources.archive import Archive, Slab, UnreadableFile
+from beamcube.sources.slots import distinct
 
 _SIDE = 10  # A sample has about this many rows and columns.
+_MOST_SLOTS = 300  # Of one slab: a day or more at any usual step.
 _SLACK = 0.03  # Of cos(zenith): scan delays, refraction, and the width of a pixel.
 _LIGHT = 25.0  # W m-2. Twilight and a sensor's offset stay below this.
 _DARK = 3.0  # W m-2. Under a high sun, no cloud is this thick.
@@ -70,7 +72,7 @@ class _Sample:
     def _sun(self, north: float = 1, east: float = 1, hours: float = 0) -> np.ndarray:
         """cos(zenith), if the coordinates had these signs and the stamps were ahead of UTC."""
         place = north * self.latitude, east * self.longitude - 15 * hours, self.scan_delay
-        return sun.direction(self.slots, sun.horizon(*(np.float32(a) for a in place))).up
+        return sun.direction(self.slots, sun.horizon(*(np.asarray(a, np.float32) for a in place))).up
 
     def _share(self, cells: np.ndarray) -> float:
         return float(np.nansum(self._credible[cells]) / max(np.nansum(self._credible), 1e-9))
@@ -170,8 +172,8 @@ def check_cells(
     """Of a few pixels in a block of (slot, pixel)."""
     (on_earth,) = np.isfinite(pixels["latitude"]).nonzero()
     some = on_earth[:: len(on_earth) // _SIDE**2 + 1]
-    place = (pixels[name][some] for name in ("latitude", "longitude", "scan_delay"))
-    return _Sample(ghi[:, some].astype(np.float32), slots, *place, kept=kept).findings()
+    north, east, delay = (pixels[name][some] for name in ("latitude", "longitude", "scan_delay"))
+    return _Sample(ghi[:, some].astype(np.float32), slots, north, east, delay, kept).findings()
 
 
 @dataclass
@@ -189,7 +191,7 @@ class Warner:
 
 @dataclass
 class Sampler:
-    """Collects a few pixels of each image as it is read."""
+    """Collects a few pixels of what is read."""
 
     archive: Archive
     taken: dict[np.datetime64, np.ndarray] = field(default_factory=dict)
@@ -199,13 +201,17 @@ class Sampler:
         strides = (math.ceil(side / _SIDE) for side in self.archive.grid.shape)
         return tuple(slice(stride // 2, None, stride) for stride in strides)
 
-    def take(self, image: Image) -> None:
-        self.taken[image.time] = replace(image, values=image.values[self._pixels]).decoded().ravel()
+    def take(self, slab: Slab) -> None:
+        """Of a long slab, only the slots in its middle."""
+        first = max(0, (slab.times.size - _MOST_SLOTS) // 2)
+        part = slab[first : first + _MOST_SLOTS]
+        values = replace(part, values=part.values[:, *self._pixels]).decoded()
+        self.taken.update(zip(part.times, values.reshape(len(values), -1), strict=True))
 
     def read(self, stamps: np.ndarray) -> None:
         with suppress(UnreadableFile):  # Whoever needs the file will report it.
-            for image in self.archive.images(stamps):
-                self.take(image)
+            for slab in self.archive.slabs(stamps):
+                self.take(slab)
 
     def has_light(self, stamps: Iterable[np.datetime64]) -> bool:
         return any((self.taken[stamp] > _LIGHT).any() for stamp in stamps if stamp in self.taken)
@@ -225,7 +231,7 @@ class Sampler:
 
 def check_archive(archive: Archive) -> list[Finding]:
     """Of a day in the middle of the archive, about hourly."""
-    stamps = np.unique(archive.slots.stamps)
+    stamps = distinct(archive.slots.stamps)
     first = max(0, len(stamps) // 2 - 43200 // archive.timing.interval)
     day = stamps[first : first + math.ceil(86400 / archive.timing.interval)]
     sampler = Sampler(archive)

@@ -17,7 +17,7 @@ from beamcube.sources.products import (
     is_component,
     product_of_file_name,
 )
-from beamcube.sources.slots import Slots, steadied
+from beamcube.sources.slots import Slots, distinct, steadied
 from beamcube.sources.stamps import SECOND, format_time, named_periods
 from beamcube.sources.units import find_unit
 from beamcube.sources.variables import text
@@ -64,7 +64,7 @@ class Survey:
         self.known: Slots = replace(known, stamps=stamps[: known.stamps.size])
         """All that were found, some of them beyond the period."""
         self.slots: Slots = self.known.between(self._first, self._last)
-        self.stamps: np.ndarray = np.unique(stamps)
+        self.stamps: np.ndarray = distinct(stamps)
         """Those beyond the period too, so that the step does not depend on the period."""
         if not self.slots.stamps.size:
             self._outside += [known.stamps[0], known.stamps[-1]]
