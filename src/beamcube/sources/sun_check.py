@@ -72,7 +72,9 @@ class _Sample:
     def _sun(self, north: float = 1, east: float = 1, hours: float = 0) -> np.ndarray:
         """cos(zenith), if the coordinates had these signs and the stamps were ahead of UTC."""
         place = north * self.latitude, east * self.longitude - 15 * hours, self.scan_delay
-        return sun.direction(self.slots, sun.horizon(*(np.asarray(a, np.float32) for a in place))).up
+        return sun.direction(
+            self.slots, sun.horizon(*(np.asarray(a, np.float32) for a in place))
+        ).up
 
     def _share(self, cells: np.ndarray) -> float:
         return float(np.nansum(self._credible[cells]) / max(np.nansum(self._credible), 1e-9))
