@@ -126,6 +126,7 @@ def test_the_networks_gradient_matches_finite_differences():
     random = np.random.default_rng(0)
     layers = [random.normal(size=shape) for shape in ((4, 5), (6, 2), (3, 1))]
     batch = np.hstack([random.normal(size=(50, 3)), random.uniform(100, 900, (50, 2))])
+    batch = np.column_stack([batch, np.zeros(50)])  # All in one pool.
 
     def cost(first):
         x = batch[:, :3]

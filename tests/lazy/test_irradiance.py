@@ -190,7 +190,7 @@ def test_mistakes_are_named(mistake, message):
 
 
 def test_a_station_table_is_separated_and_transposed_into_a_table():
-    times = pd.date_range("2021-06-21 06:00", periods=12, freq="h", tz="Europe/Zurich")
+    times = pd.date_range("2021-06-21 07:00", periods=12, freq="h", tz="Europe/Zurich")
     table = pd.DataFrame({"ghi": 200.0}, times)
     table.attrs = {"latitude": SITE[0], "longitude": SITE[1], "interval": 3600, "label": "instant"}
     sun = spa(times.tz_convert(None), *SITE)

@@ -56,7 +56,7 @@ def test_so_is_that_of_a_table(point, label):
 def test_a_selection_is_not_doubted(point):
     snapshots, means = (bc.with_timing(point, label=label) for label in ("instant", "end"))
     thinned_means = bc.with_timing(means[::4], label="end", interval="15min")
-    for ghi in 2 * snapshots[::4], means[[0, 40, 44]], means[40:41], thinned_means:
+    for ghi in 0.9 * snapshots[::4], means[[0, 40, 44]], means[40:41], thinned_means:
         bc.aggregate(bc.separate(ghi, "erbs"), "day")
     table = bc.with_timing(series_of(point)[::4], label="end", interval="15min")
     bc.transpose(bc.separate(table, "erbs"), "30/180")
