@@ -100,8 +100,8 @@ def add_sample(dataset: xr.Dataset, outline: str, reading: Reading) -> None:
     with netCDF4.Dataset(outline, "a") as saved:
         saved.set_auto_maskandscale(False)
         for slots in order[:_SAMPLE], order[middle : middle + _SAMPLE]:
-            part = list(index)
-            part[layout.time_axis] = as_run(np.sort(slots))  # type: ignore[call-overload]
+            part: list[Any] = list(index)
+            part[layout.time_axis] = as_run(np.sort(slots))
             saved[header.structure.variable][tuple(part)] = variable[tuple(part)].to_numpy()
 
 

@@ -133,7 +133,7 @@ def _timing(
 def _site(here: xr.Dataset, place: dict[Hashable, int]) -> dict[str, Any]:
     """The id, name and position of one site, from its variables or else the global attributes."""
     told = {str(key).lower(): value for key, value in here.attrs.items()}
-    ids = list(place.values())
+    ids: list[Any] = list(place.values())
     for key, variable in here.variables.items():
         if variable.ndim == 0:
             value = variable.to_numpy()[()]

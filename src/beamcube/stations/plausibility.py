@@ -20,7 +20,7 @@ _UNITS = "Set `units`, such as 'J/cm2' or 'Wh/m2'"
 
 def check_sizes(sky: Sky) -> list[str]:
     """What is implausible about each column, in words. Empty when all fits."""
-    found = []
+    found: list[str] = []
     for name in map(str, sky.data):
         if name.endswith("ghi"):
             found += _global(sky, name)

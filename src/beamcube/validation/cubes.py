@@ -44,13 +44,13 @@ def study_cube(
     stations = {station.id: station for station in read_stations(listing)}
     study = Study(rules, setup=_setup(cube, method, box, seconds))
     study.training_unknown = _teachers(cube.attrs) is None
-    if opened is cube:
+    if isinstance(opened, xr.Dataset):
         sites = _at_stations(study, cube, list(stations.values()), method, box)
     elif method != "nearest":
         raise BeamcubeError("method and box choose among pixels. Leave them out for a series.")
     else:
         study.setup["Value at a station"] = cube.attrs.get("extraction", "the series at its site")
-        sites = series.match(study, dict(opened), list(stations.values()))
+        sites = series.match(study, opened, list(stations.values()))
     for id, here in sites.items():
         log.info("Scoring station %s", id)
         station = study.admit(stations[id])
