@@ -21,6 +21,7 @@ LAYERS = [
     "sources",
     "physics",
     "blocks",
+    "storage",
     "outputs",
     "errors",
     "_version",

@@ -1,0 +1,38 @@
+"""From what a user types to a location."""
+
+import os
+import re
+from pathlib import Path
+
+from beamcube.errors import BeamcubeError
+from beamcube.storage.bucket import SCHEMES, InBucket
+from beamcube.storage.disk import OnDisk
+from beamcube.storage.location import Location
+
+
+def is_address(path: object) -> bool:
+    return isinstance(path, InBucket) or (isinstance(path, str) and "://" in path)
+
+
+def locate(path: str | os.PathLike[str] | Location) -> Location:
+    """A path becomes absolute. An address must be in s3://, gs:// or az://."""
+    if isinstance(path, Location):
+        return path
+    text = os.fspath(path)
+    if re.match(rf"({'|'.join(SCHEMES)}):/[^/]", text):
+        raise BeamcubeError(f"{text} has lost a slash, as in a Path. Give an address as a string.")
+    if not is_address(text):
+        return OnDisk(Path(os.path.expanduser(text)).absolute())  # noqa: PTH111 (never raises)
+    scheme, _, rest = text.partition("://")
+    bucket, _, key = rest.partition("/")
+    if re.search(r"^[^/]*[:@]|\?.*=", rest):  # The message must not repeat it.
+        raise BeamcubeError(
+            f"The {scheme}:// address holds a login, a port or a token. Give only the bucket and "
+            "the path, and put the rest in environment variables."
+        )
+    if scheme.lower() not in SCHEMES or not bucket:
+        raise BeamcubeError(
+            f"Cannot use the address {text}. Give a local path, or s3://, gs:// or az:// "
+            "followed by a bucket."
+        )
+    return InBucket(f"{scheme.lower()}://{bucket}", "/".join(filter(None, key.split("/"))))
