@@ -15,7 +15,7 @@ LAYERS = [
     "stations",
     "batch",
     "sums",
-    "export",
+    "exporting",
     "lazy",
     "store",
     "sources",

@@ -15,7 +15,7 @@ from beamcube.calibration.clear_days import ClearDays, positions
 from beamcube.calibration.network import FARTHEST, REACH, SAME_SITE, Network, kilometres
 from beamcube.calibration.overlap import KNOTS, Overlap, doubt_one_season
 from beamcube.errors import BeamcubeError, doubt
-from beamcube.export import writers
+from beamcube.exporting import writers
 from beamcube.lazy.conversion import as_dataset, irradiances, origin_of
 from beamcube.lazy.opening import open_ghi
 from beamcube.lazy.time_axis import stamps_of

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from beamcube.errors import BeamcubeError, doubt, lacking, unknown
-from beamcube.export.writers import write_csv
+from beamcube.exporting.writers import write_csv
 from beamcube.lazy.conversion import with_planes_apart
 from beamcube.lazy.irradiance import separate, transpose
 from beamcube.lazy.opening import grid_of, open_ghi

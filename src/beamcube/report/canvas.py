@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.ticker import MaxNLocator
 
-from beamcube.export.raster import Raster
+from beamcube.exporting.raster import Raster
 from beamcube.report.outlines import outlines
 from beamcube.sources.curvilinear import CurvilinearGrid
 from beamcube.sources.grid import Grid, LatLonGrid, ProjectedGrid

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from beamcube.errors import BeamcubeError, lacking
-from beamcube.export.raster import Raster
+from beamcube.exporting.raster import Raster
 from beamcube.lazy.time_axis import stamps_of
 from beamcube.report import subject
 from beamcube.report.canvas import Canvas, degrees, thinned

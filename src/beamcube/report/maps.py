@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from beamcube.errors import BeamcubeError, doubt, unknown
-from beamcube.export import writers
+from beamcube.exporting import writers
 from beamcube.outputs import whole
 from beamcube.physics.rules import Flag
 from beamcube.report import subject

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from beamcube.errors import BeamcubeError, unknown
-from beamcube.export.raster import Raster
+from beamcube.exporting.raster import Raster
 from beamcube.lazy.conversion import as_dataset
 from beamcube.lazy.opening import open_ghi
 from beamcube.lazy.time_axis import stamps_of, timing_of

@@ -11,7 +11,7 @@ import xarray as xr
 
 from beamcube._version import __version__
 from beamcube.errors import BeamcubeError, doubt, unknown
-from beamcube.export import writers
+from beamcube.exporting import writers
 from beamcube.lazy.conversion import as_dataset, as_table, expect, irradiances, layers, origin_of
 from beamcube.lazy.time_axis import interval_coordinate, timing_of
 from beamcube.physics.daily import RAMIREZ, Ramirez

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from beamcube.errors import BeamcubeError, lacking
-from beamcube.export.raster import Raster
+from beamcube.exporting.raster import Raster
 
 _MOST_BANDS = 65535
 _STAMPS = {"hour": "%Y-%m-%dT%H:%M", "month": "%Y-%m", "year": "%Y", "mean-month": "month %m"}

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from beamcube.errors import BeamcubeError, doubt
-from beamcube.export.geotiff import write_geotiff
+from beamcube.exporting.geotiff import write_geotiff
 from beamcube.outputs import check_free, whole
 from beamcube.store.encoding import storable
 from beamcube.store.metadata import ATTRIBUTES, FORMAT_VERSION
