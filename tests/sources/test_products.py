@@ -150,8 +150,10 @@ def test_sarah_before_2006_has_the_slower_scan_of_mviri(tmp_path):
     with pytest.warns(BeamcubeWarning, match="nominal scan"):
         assert archive(tmp_path, end="2005").scan_delay() == 750
     assert archive(tmp_path, start="2006").scan_delay() == 360
-    with pytest.raises(BeamcubeError, match=r"2006-01-01.*start and end"):
-        archive(tmp_path)
+    with pytest.warns(BeamcubeWarning, match="or to mviri,2006-01-01=sarah to accept"):
+        both = archive(tmp_path)
+    delays = {name: both.delay_of(name).item() for name in both.delays}
+    assert delays == {"scan_delay": 750, "scan_delay_from_2006_01_01": 360}
 
 
 def test_dwd_from_mtg_has_its_own_step_and_a_doubtful_delay(tmp_path):

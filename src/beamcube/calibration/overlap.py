@@ -10,7 +10,7 @@ import xarray as xr
 from beamcube.calibration.mapping import Estimate, fitted, hats, jackknife, matching
 from beamcube.errors import BeamcubeError, doubt
 from beamcube.lazy import blockwise
-from beamcube.lazy.positions import place_of
+from beamcube.lazy.positions import delays_of, observed
 from beamcube.lazy.time_axis import stamps_of, timing_of
 from beamcube.physics.engine import Recipe
 from beamcube.scores.pairing import window_means
@@ -38,8 +38,7 @@ def at_sea_level(ghi: xr.DataArray) -> dict[str, np.ndarray]:
 
 
 def observation_times(ghi: xr.DataArray) -> np.ndarray:
-    delay = np.timedelta64(round(float(place_of(ghi)["scan_delay"])), "s")
-    return timing_of(ghi).middles(stamps_of(ghi)) + delay
+    return observed(delays_of(ghi), timing_of(ghi).middles(stamps_of(ghi))).values.ravel()
 
 
 def measured_at(ghi: xr.DataArray, station: Station, values: np.ndarray) -> np.ndarray:

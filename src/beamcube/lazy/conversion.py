@@ -18,16 +18,16 @@ from beamcube.lazy.series_files import open_series
 from beamcube.lazy.time_axis import interval_coordinate, spacing_of, stamps_of, timing_of, vouched
 from beamcube.physics.gaps import Receiver
 from beamcube.physics.planes import Fixed, Plane, parse_planes
-from beamcube.physics.timing import Timing
+from beamcube.physics.timing import Timing, delays_in
 from beamcube.sources.options import parse_duration
 from beamcube.sources.units import is_watts
 from beamcube.store.dataset import open_cube
 from beamcube.store.metadata import ORIGIN
 
 _IRRADIANCE = re.compile(r"(.*_)?(ghi|dni|dhi)|gti(?!.*coverage)(_.*)?", re.IGNORECASE)
-_PLACE = {"lat": "latitude", "lon": "longitude", "altitude": "altitude", "scan_delay": "scan_delay"}
+_PLACE = {"lat": "latitude", "lon": "longitude", "altitude": "altitude"}
 _PROVENANCE = *ORIGIN, "separation_model"
-_TIMING = "interval", "label", "scan_delay", "step"
+_TIMING = "interval", "label", "step"
 
 
 def expect(name: str, value: object, kind: Any, wanted: str) -> None:
@@ -135,7 +135,8 @@ def origin_of(data: xr.DataArray | xr.Dataset) -> dict[str, str]:
 def as_table(dataset: xr.Dataset, like: pd.Series | pd.DataFrame) -> pd.DataFrame:
     columns = {name: variable.to_numpy() for name, variable in dataset.data_vars.items()}
     table = pd.DataFrame(columns, dataset.indexes["time"])
-    table.attrs = {key: v for key, v in like.attrs.items() if key not in _TIMING}
+    timing = *_TIMING, *delays_in(like.attrs)
+    table.attrs = {key: v for key, v in like.attrs.items() if key not in timing}
     table.attrs |= {key: dataset.attrs[key] for key in _PROVENANCE if key in dataset.attrs}
     if "interval" in dataset.coords:  # These are still slots, and not dates.
         table.attrs |= timing_attributes(dataset)
@@ -149,8 +150,9 @@ def timing_attributes(dataset: xr.Dataset) -> dict[str, Any]:
     attrs: dict[str, Any] = {"interval": timing.interval, "label": timing.label}
     if step not in (0, timing.interval):
         attrs["step"] = step
-    if delay := float(dataset.coords.get("scan_delay", 0)):
-        attrs["scan_delay"] = delay
+    attrs |= {name: float(dataset[name]) for name in delays_in(dataset.coords)}
+    if attrs.get("scan_delay") == 0:
+        del attrs["scan_delay"]
     return attrs
 
 
@@ -181,7 +183,7 @@ def _stamps(name: str, table: pd.Series | pd.DataFrame) -> np.ndarray:
 def _from_table(table: pd.Series | pd.DataFrame) -> xr.Dataset:
     facts = table.attrs
     coords: dict[str, Any] = {"time": _stamps("The table", table)}
-    for name, key in _PLACE.items():
+    for name, key in (_PLACE | {name: name for name in delays_in(facts)}).items():
         if (value := facts.get(key, facts.get(name))) is not None:
             expect(f"{key} in the table's attrs", value, Real, "a number")
             coords[name] = float(value)

@@ -30,7 +30,7 @@ from beamcube.physics.model import Model
 from beamcube.physics.planes import Plane, parse_planes
 from beamcube.physics.separation.choice import DEFAULT_SEPARATION, check_suits, separation_model
 from beamcube.physics.separation.producer import PRODUCER
-from beamcube.physics.timing import Label, Timing
+from beamcube.physics.timing import Label, Timing, delays_in
 from beamcube.physics.transposition import TRANSPOSITION
 from beamcube.sources.ancillary import check_plausible, check_units
 from beamcube.sources.options import parse_duration
@@ -203,6 +203,7 @@ def with_timing(
     marked = vouched(data, timing)
     if scan_delay is None:
         return marked
+    marked = marked.drop_vars(delays_in(marked.coords))
     return marked.assign_coords(scan_delay=_grid("scan_delay", scan_delay).assign_attrs(units="s"))
 
 
@@ -210,9 +211,8 @@ def _marked_table(table: Any, **timing: Any) -> Any:
     placed = table.copy(deep=False)
     placed.attrs = table.attrs | {"latitude": 0, "longitude": 0}  # Timing needs no position.
     marked = table.copy()
-    marked.attrs = {
-        key: value for key, value in table.attrs.items() if key not in ("step", "scan_delay")
-    }
+    stale = "step", *delays_in(table.attrs)
+    marked.attrs = {key: value for key, value in table.attrs.items() if key not in stale}
     marked.attrs |= timing_attributes(with_timing(as_dataset(placed), **timing))
     return marked
 

@@ -73,7 +73,8 @@ def open_ghi(
     product, variable, units, label, interval
         Overrides for what is worked out from the files, which `beamcube inspect` shows.
     scan_delay
-        Seconds, the name of a scan rule, or a grid of delays as "file.nc:variable".
+        Seconds, the name of a scan rule, or a grid of delays as "file.nc:variable". A delay
+        that changes is written like "mviri,2006-01-01=sarah".
     skip_unreadable
         Treat files that cannot be read as missing slots, with a warning for each.
     chunks
@@ -177,10 +178,11 @@ def _coordinates(archive: Archive, chunks: tuple[int, ...]) -> dict[str, Any]:
     if "lat" not in coords:
         coords["lat"] = plane("lat", partial(_locate, grid, 0), LATITUDE)
         coords["lon"] = plane("lon", partial(_locate, grid, 1), LONGITUDE)
-    if isinstance(archive.delay, Constant):
-        coords["scan_delay"] = ((), np.float32(archive.delay.seconds), _SCAN_DELAY)
-    else:
-        coords["scan_delay"] = plane("scan_delay", archive.scan_delay, _SCAN_DELAY)
+    for name, delay in archive.delays.items():
+        if isinstance(delay, Constant):
+            coords[name] = ((), np.float32(delay.seconds), _SCAN_DELAY)
+        else:
+            coords[name] = plane(name, partial(archive.delay_of, name), _SCAN_DELAY)
     coords["crs"] = ((), np.int32(0), {"long_name": "grid mapping"} | grid.grid_mapping)
     coords["interval"] = interval_coordinate(archive.timing)
     return coords

@@ -7,7 +7,7 @@ import xarray as xr
 
 from beamcube.errors import BeamcubeError, lacking
 from beamcube.lazy.time_axis import spacing_of, vouched
-from beamcube.physics.timing import Timing, label_and_delay
+from beamcube.physics.timing import Timing, delay_name, label_and_delay
 from beamcube.store.metadata import ATTRIBUTES, check_format
 
 _TABLES = ".csv", ".csv.gz", ".parquet"
@@ -68,7 +68,9 @@ def _from_rows(path: Path, rows: pd.DataFrame) -> xr.Dataset:
         raise BeamcubeError(f"{path} holds sums, and not series. {_REMEDY}")
     rows["scan_delay"] = (rows.pop("observation_time") - rows["time"]).dt.total_seconds()
     stated = rows.pop("label").iloc[0] if "label" in rows else None
-    fixed = [name for name in (*_OF_A_SITE, "scan_delay") if name in rows]
+    offsets = _offsets(rows)
+    rows = rows.drop(columns="scan_delay")
+    fixed = [name for name in _OF_A_SITE if name in rows]
     sites = rows.groupby("site", sort=False)[fixed].first()
     series = rows.drop(columns=fixed).set_index(["site", "time"]).to_xarray().sel(site=sites.index)
     series = series.assign_coords({name: ("site", sites[name].to_numpy()) for name in fixed})
@@ -78,6 +80,15 @@ def _from_rows(path: Path, rows: pd.DataFrame) -> xr.Dataset:
         raise BeamcubeError(f"{path} holds sums, and not series. {_REMEDY}")
     for name, values in series.data_vars.items():
         values.attrs = dict(ATTRIBUTES.get(str(name), {}))
-    label, delay = label_and_delay(step, series["scan_delay"].to_numpy(), stated)
-    series = series.assign_coords(scan_delay=("site", delay, ATTRIBUTES["scan_delay"]))
+    label, delays = label_and_delay(step, offsets[sites.index].to_numpy(), stated)
+    for name, delay in zip(offsets.index, delays, strict=True):
+        series.coords[name] = "site", delay, ATTRIBUTES["scan_delay"]
     return vouched(series, Timing(step, label))
+
+
+def _offsets(rows: pd.DataFrame) -> pd.DataFrame:
+    """From stamp to observation, with a column for each site and a row for each scan delay."""
+    days = rows.groupby([rows["time"].dt.floor("D"), "site"])["scan_delay"].last().unstack()
+    days = days.ffill().bfill()
+    changes = days[days.diff().ne(0).any(axis=1)]
+    return changes.set_axis(["scan_delay", *map(delay_name, changes.index.date[1:])])

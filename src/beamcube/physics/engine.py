@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from beamcube.physics.model import Model
 from beamcube.physics.planes import Plane
 from beamcube.physics.rules import Flag
 from beamcube.physics.scene import ALTITUDE, CLEAR_SKY, Scene, predictor
+from beamcube.physics.timing import delay_periods
 
 HORIZONTAL = ("ghi", "dni", "dhi", "flag")
 TILTED = ("gti", "gti_beam", "gti_sky", "gti_ground")
@@ -109,13 +110,16 @@ def without_light(variable: str, block: Block) -> np.ndarray:
 def daylight(recipe: Recipe, block: Block, keep: slice) -> Iterator[tuple[str, Any, np.ndarray]]:
     """Pieces of the result: the variable, where in it the piece belongs, and its values."""
     first, last, _ = keep.indices(len(block.slots))
-    for span, columns, scene in _scenes(recipe, block):
-        start, stop = max(span.start, first), min(span.stop, last)
-        if start < stop:
-            kept = slice(start - span.start, stop - span.start)
-            place = slice(start - first, stop - first), columns
-            for name, plane, values in _variables(recipe, scene):
-                yield name, (*plane, *place), values[kept]
+    # Where the scan delay changes, the neighbours of a slot are taken to share its delay.
+    for period, pixels in delay_periods(block.pixels, block.slots.times):
+        steady = block if pixels is block.pixels else replace(block, pixels=pixels)
+        for span, columns, scene in _scenes(recipe, steady):
+            start, stop = max(span.start, period.start, first), min(span.stop, period.stop, last)
+            if start < stop:
+                kept = slice(start - span.start, stop - span.start)
+                place = slice(start - first, stop - first), columns
+                for name, plane, values in _variables(recipe, scene):
+                    yield name, (*plane, *place), values[kept]
 
 
 def _scenes(recipe: Recipe, block: Block) -> Iterator[tuple[slice, slice, Scene]]:

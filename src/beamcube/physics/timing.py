@@ -1,5 +1,7 @@
 """What a time stamp stands for."""
 
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -11,6 +13,7 @@ Label = Literal["instant", "start", "center", "end"]
 
 # Where the middle of the interval lies, in intervals after the stamp.
 _MIDDLE: dict[str, float] = {"instant": 0.0, "start": 0.5, "center": 0.0, "end": -0.5}
+_DELAY = re.compile(r"scan_delay(?:_from_(\d{4})_(\d\d)_(\d\d))?")
 
 
 @dataclass(frozen=True)
@@ -47,3 +50,39 @@ def label_and_delay(step: int, offset: Any, label: Any = None) -> tuple[Label, A
         halves = (name for name in ("start", "end") if np.all(offset == _MIDDLE[name] * step))
         label = next(halves, "instant")
     return label, offset - _MIDDLE[label] * step
+
+
+def delay_name(since: object) -> str:
+    """The name of a scan delay that replaces `scan_delay`, or a later one, from a date on."""
+    return f"scan_delay_from_{since}".replace("-", "_")
+
+
+def delays_in(names: Iterable[Any]) -> list[str]:
+    """The names that are those of scan delays, in order of time."""
+    return sorted(name for name in map(str, names) if _DELAY.fullmatch(name))
+
+
+def delay_start(name: str) -> np.datetime64:
+    """The date from which a later scan delay holds."""
+    return np.datetime64(name[-10:].replace("_", "-"))
+
+
+def delay_numbers(delays: list[str], middles: np.ndarray) -> np.ndarray:
+    """Which of the `delays_in` something holds for each slot."""
+    starts = np.array([delay_start(name) for name in delays[1:]], middles.dtype)
+    return starts.searchsorted(middles, "right")
+
+
+def delay_periods(
+    pixels: Mapping[str, np.ndarray], middles: np.ndarray
+) -> Iterator[tuple[slice, Mapping[str, np.ndarray]]]:
+    """Each run of ascending slots that share a delay, and the pixels with only that one."""
+    delays = delays_in(pixels)
+    if len(delays) < 2:
+        yield slice(0, len(middles)), pixels
+        return
+    others = {name: values for name, values in pixels.items() if name not in delays}
+    edges = delay_numbers(delays, middles).searchsorted(np.arange(len(delays) + 1)).tolist()
+    for name, start, stop in zip(delays, edges, edges[1:], strict=False):
+        if start < stop:
+            yield slice(start, stop), others | {"scan_delay": pixels[name]}

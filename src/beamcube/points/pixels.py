@@ -12,7 +12,7 @@ import xarray as xr
 
 from beamcube.errors import BeamcubeError
 from beamcube.lazy.opening import OPENED_FROM, grid_of
-from beamcube.lazy.positions import place_of
+from beamcube.lazy.positions import delays_of, observed, place_of
 from beamcube.lazy.time_axis import interval_coordinate, stamps_of, timing_of
 from beamcube.physics.rules import Flag
 from beamcube.points.stencils import Stencils
@@ -92,17 +92,19 @@ def at_sites(pixels: xr.Dataset, stencils: Stencils, sites: Mapping[str, Any]) -
             series[name] = blended
 
     timing, stamps = timing_of(pixels), stamps_of(pixels)
-    delays = place_of(pixels["lat"])["scan_delay"].variable.set_dims({"pixel": len(stencils.rows)})
-    delay = _mean(delays.isel(pixel=members), weights).values.round(1)
-    seen = timing.middles(stamps) + delay.round().astype("timedelta64[s]")[:, None]
+    delays = {}
+    for name, delay in delays_of(pixels).items():
+        of_pixels = delay.variable.set_dims({"pixel": len(stencils.rows)})
+        delays[name] = _mean(of_pixels.isel(pixel=members), weights).round(1)
+    seen = observed(delays, timing.middles(stamps)).transpose("site", "time").values
     described = {
         **sites,
         "pixel_latitude": stencils.latitude[stencils.own],
         "pixel_longitude": stencils.longitude[stencils.own],
         "distance": stencils.distance[stencils.inside],
-        "scan_delay": delay,
     }
     coords: dict[Any, Any] = {n: ("site", v, _ATTRIBUTES.get(n)) for n, v in described.items()}
+    coords |= {n: ("site", v.values, ATTRIBUTES["scan_delay"]) for n, v in delays.items()}
     coords |= {dim: pixels[dim].variable for dim in pixels.indexes}
     return series.assign_coords(coords).assign_coords(
         time=("time", stamps, ATTRIBUTES["time"]),

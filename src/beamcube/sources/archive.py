@@ -1,7 +1,7 @@
 """An archive: files of one product and one grid, seen as a regular series of images."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from beamcube.errors import BeamcubeError, doubt
 from beamcube.physics.timing import Timing
 from beamcube.sources.accumulation import Accumulation, find_accumulation
 from beamcube.sources.cadence import find_timing, regular_axis
-from beamcube.sources.delays import Delay, find_delay
+from beamcube.sources.delays import Delay, Delays, find_delays, joined
 from beamcube.sources.files import UnreadableFile, open_file
 from beamcube.sources.grid import ALL, Grid
 from beamcube.sources.header import Header
@@ -44,6 +44,7 @@ class Archive:
     """Every stamp from the first slot to the last, present or not."""
     slots: Slots
     delay: Delay
+    """That of the first slot."""
     evidence: Mapping[str, str]
     """The grounds for product, variable, units, grid, period, step, label and scan delay."""
     unreadable: tuple[Path, ...] = ()
@@ -53,6 +54,7 @@ class Archive:
     accumulation: Accumulation | None = None
     running: Slots | None = None
     """The stored slots, if they are running sums or means, whose differences are the `slots`."""
+    later_delays: Delays = field(default_factory=dict)
 
     @property
     def grid(self) -> Grid:
@@ -76,8 +78,12 @@ class Archive:
         return f"{name}, {self.accumulation}" if self.running else name
 
     @property
+    def delays(self) -> Delays:
+        return {"scan_delay": self.delay, **self.later_delays}
+
+    @property
     def scan_rule(self) -> str:
-        return str(self.delay)
+        return joined(self.delays)
 
     @property
     def origins(self) -> Mapping[np.datetime64, Origin]:
@@ -89,8 +95,18 @@ class Archive:
         return self.times[~among(self.times, self.slots.stamps)]
 
     def scan_delay(self, rows: slice = ALL, columns: slice = ALL) -> np.ndarray:
-        """The seconds from a stamp to the moment at which each pixel was seen."""
-        return self.delay.over(self.grid.cut(rows, columns), self.header.window.part(rows, columns))
+        """The one delay of an archive that has no other."""
+        if self.later_delays:
+            raise BeamcubeError(
+                f"The scan delay changes ({self.scan_rule}), and a cube holds only one. Read the "
+                "periods separately with start and end, or set one scan_delay for all."
+            )
+        return self.delay_of("scan_delay", rows, columns)
+
+    def delay_of(self, name: str, rows: slice = ALL, columns: slice = ALL) -> np.ndarray:
+        """By one of the `delays`, the seconds from a stamp until each pixel was seen."""
+        window = self.header.window.part(rows, columns)
+        return self.delays[name].over(self.grid.cut(rows, columns), window)
 
     def during(self, first: np.datetime64, last: np.datetime64) -> "Archive":
         """The part from `first` to `last`, both included."""
@@ -163,14 +179,15 @@ def open_archive(inputs: Inputs, reading: Reading, like: Archive | None = None) 
             header = replace(header, bounded=timing.interval)
             header.check(file)
         times = regular_axis(slots, timing)
-        delay, evidence["scan delay"] = find_delay(file, header, times)
+        delays, evidence["scan delay"] = find_delays(file, header, timing.middles(times[[0, -1]]))
         marks = "".join(f"; masked by {mark.name}" for mark in find_marks(file, header.structure))
     period = "the file names, borne out by a few files" if survey.trusted_names else "the files"
     evidence |= header.evidence | {"period": period}
     evidence["variable"] += marks
     skipped = tuple(map(Path, survey.unreadable)), tuple(map(Path, survey.foreign))
+    (_, delay), *later = delays.items()
     archive = Archive(
-        header, timing, times, slots, delay, evidence, *skipped, accumulation, running
+        header, timing, times, slots, delay, evidence, *skipped, accumulation, running, dict(later)
     )
     _compare_first_duplicate(archive)
     for error in survey.unreadable.values():

@@ -1,5 +1,7 @@
 """How long after the stamp of its slot each pixel was seen."""
 
+import re
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from beamcube.errors import BeamcubeError, doubt
+from beamcube.physics.timing import delay_name, delay_numbers, delay_start, delays_in
 from beamcube.sources.fields import Field
 from beamcube.sources.files import open_file
 from beamcube.sources.grid import ALL, Grid, ProjectedGrid
@@ -14,12 +17,12 @@ from beamcube.sources.header import Header
 from beamcube.sources.layout import Layout, Window
 from beamcube.sources.options import parse_duration
 from beamcube.sources.projections import Geostationary
-from beamcube.sources.stamps import format_time
-from beamcube.sources.variables import File, Packing, decoded, text
+from beamcube.sources.variables import File, Packing, decoded, own_name, text
 
 MAX_DELAY = 3600.0
 
 _SEVIRI_FIELD = 3712 * 3000.403165817 / Geostationary.height  # Radians, from south to north.
+_CHANGE = re.compile(r"\s*,\s*(\d{4}-\d\d-\d\d)\s*=\s*")
 _SECONDS = {"": 1, "s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hour": 3600}
 
 
@@ -100,6 +103,8 @@ class Supplied:
 
 
 Delay = Constant | Scan | Stored | Supplied
+Delays = Mapping[str, Delay]
+"""In order of time: `scan_delay`, and any that replace it, such as `scan_delay_from_2006_01_01`."""
 
 _SCANS = (
     Scan("seviri", 10, 753),  # The start and the end of the scan in level 1.5 headers.
@@ -111,32 +116,59 @@ _SCANS = (
 SCANS = {scan.name: scan for scan in _SCANS}
 
 
-def find_delay(file: File, header: Header, times: np.ndarray) -> tuple[Delay, str]:
-    """The delay and its evidence. The user outranks the file, and the file its product."""
-    product = header.product
-    if header.reading.scan_delay is not None:
-        return _given(header.reading.scan_delay, header), "given"
-    if name := file.find(product.delay_variable, header.structure.variable):
-        return _stored(file, header, name), f"the variable {name}"
-    if product.scan is None:
-        return Constant(0), "the product's" if product.label else "assumed: the product is unknown"
-    scan = SCANS[product.scan]
-    if product.earlier_scan and times[0] < np.datetime64(product.earlier_scan[0]):
-        change, earlier = product.earlier_scan
-        if times[-1] >= np.datetime64(change):
-            raise BeamcubeError(
-                f"{product.title} changed its instrument, and so its scan delay, on {change}, and "
-                f"the slots run from {format_time(times[0])} to {format_time(times[-1])}. Read the "
-                "two periods separately with start and end, or set one scan_delay for both."
+def find_delays(file: File, header: Header, middles: np.ndarray) -> tuple[Delays, str]:
+    """Those that hold for some of the slots, and the evidence."""
+    delays, evidence = _all_delays(file, header)
+    first, last = delay_numbers([*delays], middles[[0, -1]])
+    (_, earliest), *later = [*delays.items()][first : last + 1]
+    delays = {"scan_delay": earliest, **dict(later)}
+    for scan in delays.values():
+        if isinstance(scan, Scan) and scan.nominal and header.reading.scan_delay is None:
+            rules = (getattr(delay, "name", "") for delay in delays.values())
+            doubt(
+                f"The scan delay of {header.product.title} is taken from the instrument's nominal "
+                f"scan ({scan}), and may be minutes off. Set scan_delay to the producer's grid of "
+                f"delays, or to {joined(dict(zip(delays, rules, strict=True)))} to accept this."
             )
-        scan = SCANS[earlier]
-    if scan.nominal:
-        doubt(
-            f"The scan delay of {product.title} is taken from the instrument's nominal scan "
-            f"({scan}), and may be minutes off. Set scan_delay to the producer's grid of delays, "
-            f"or to {scan.name} to accept this."
+    return delays, evidence
+
+
+def by_period(choice: float | str) -> dict[str, float | str]:
+    """The parts of an option such as "mviri,2006-01-01=sarah", under the names of `Delays`."""
+    first, *others = _CHANGE.split(choice) if isinstance(choice, str) else [choice]
+    dates = [str(date) for date in others[::2]]
+    try:
+        ascending = all(np.diff(np.array(dates, "datetime64[D]")).astype(int) > 0)
+    except ValueError:
+        ascending = False
+    if not ascending:
+        raise BeamcubeError(
+            f"scan_delay is {choice!r}. Give real dates, in order, like mviri,2006-01-01=sarah."
         )
-    return replace(scan, satellite_longitude=product.satellite_longitude), "the product's"
+    return {"scan_delay": first, **dict(zip(map(delay_name, dates), others[1::2], strict=True))}
+
+
+def joined(parts: Mapping[str, object]) -> str:
+    """The reverse of `by_period`."""
+    first, *later = parts
+    return ",".join([str(parts[first]), *(f"{delay_start(name)}={parts[name]}" for name in later)])
+
+
+def _all_delays(file: File, header: Header) -> tuple[Delays, str]:
+    """The user outranks the file, and the file its product."""
+    product, near = header.product, header.structure.variable
+    if (given := header.reading.scan_delay) is not None:
+        return {name: _given(part, header) for name, part in by_period(given).items()}, "given"
+    if found := file.find(product.delay_variable, near):
+        later = (name for name in delays_in(map(own_name, file.variables)) if name != "scan_delay")
+        paths = {"scan_delay": found} | {name: file.find(name, near) or name for name in later}
+        stored = {name: _stored(file, header, path) for name, path in paths.items()}
+        return stored, f"the variable {found}"
+    if product.scan is None:
+        evidence = "the product's" if product.label else "assumed: the product is unknown"
+        return {"scan_delay": Constant(0)}, evidence
+    rules = by_period(product.scan)
+    return {name: _given(rule, header) for name, rule in rules.items()}, "the product's"
 
 
 def _given(choice: float | str, header: Header) -> Delay:

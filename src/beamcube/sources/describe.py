@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from beamcube.physics.timing import delay_start
 from beamcube.sources.archive import Archive
 from beamcube.sources.beam import find_beam
 from beamcube.sources.delays import Constant
@@ -48,10 +49,15 @@ def describe(archive: Archive) -> str:
 
 
 def _delay(archive: Archive) -> str:
-    if isinstance(archive.delay, Constant):
-        return archive.scan_rule
-    delay = archive.scan_delay()
-    return f"{delay.min():.0f} to {delay.max():.0f} s\n{archive.scan_rule}"
+    lines = []
+    for name, rule in archive.delays.items():
+        since = "" if name == "scan_delay" else f"from {delay_start(name)}: "
+        if isinstance(rule, Constant):
+            lines.append(f"{since}{rule}")
+        else:
+            delay = archive.delay_of(name)
+            lines.append(f"{since}{delay.min():.0f} to {delay.max():.0f} s\n{rule}")
+    return "\n".join(lines)
 
 
 def _gaps(archive: Archive) -> str:

@@ -24,9 +24,7 @@ class Product:
     interval: int | None = None
     label: Label | None = None
     scan: str | None = None
-    """The name of its scan rule."""
-    earlier_scan: tuple[str, str] | None = None
-    """The day on which that rule came into force, and the rule before it."""
+    """Its scan rule, or one for each period, as the option scan_delay takes them."""
     satellite_longitude: float = 0.0
     delay_variable: str = ""
     """Where the files give each pixel's delay, which is then preferred to the rule."""
@@ -40,6 +38,7 @@ def _snapshots(name: str, title: str, variable: str, minutes: int) -> Product:
     return Product(name, title, variable, units="W m-2", interval=60 * minutes, label="instant")
 
 
+_SARAH_SCANS = "mviri,2006-01-01=sarah"
 _LSASAF = replace(
     _snapshots("lsasaf", "LSA SAF MDSSFTD", "DSSF_TOT", 15),
     file_name=r"LSASAF_MSG_MDSSFTD_[\w-]+_(\d{12})",
@@ -73,8 +72,7 @@ _PRODUCTS = (
         _snapshots("sarah", "CM SAF SARAH", "SIS", 30),
         file_name=r"^SISin(\d{8})0000\d{3}",
         sign="SARAH",
-        scan="sarah",
-        earlier_scan=("2006-01-01", "mviri"),
+        scan=_SARAH_SCANS,
     ),
     replace(
         _snapshots("dwd-mtg", "DWD near-real-time SIS from MTG", "SIS", 10),
@@ -106,8 +104,7 @@ _PRODUCTS = (
     replace(
         _snapshots("atlite-sarah", "CM SAF SARAH", "influx", 30),
         sign="atlite from sarah",
-        scan="sarah",
-        earlier_scan=("2006-01-01", "mviri"),
+        scan=_SARAH_SCANS,
     ),
     CUBE,
     GENERIC,

@@ -12,6 +12,7 @@ import numpy as np
 from beamcube.errors import doubt
 from beamcube.physics import rules, sun
 from beamcube.physics.compiler import over_cells
+from beamcube.physics.timing import delay_periods, delays_in
 from beamcube.sources.archive import Archive, Slab, UnreadableFile
 from beamcube.sources.slots import distinct
 
@@ -41,6 +42,15 @@ class _Sample:
     scan_delay: np.ndarray
     kept: bool = False
     """Whether the caller uses the values as they are, as sums do."""
+
+    @classmethod
+    def of(
+        cls, ghi: np.ndarray, slots: sun.Slots, pixels: Mapping[str, np.ndarray], kept: bool = False
+    ) -> "_Sample":
+        """Where the scan delay changes, of the longest period."""
+        span, own = max(delay_periods(pixels, slots.times), key=lambda p: p[0].stop - p[0].start)
+        place = own["latitude"], own["longitude"], own["scan_delay"]
+        return cls(ghi[span], slots[span], *place, kept)
 
     def findings(self) -> list[Finding]:
         """What is wrong, with the likely cause and the remedy. Empty if the data fit the sun."""
@@ -174,8 +184,8 @@ def check_cells(
     """Of a few pixels in a block of (slot, pixel)."""
     (on_earth,) = np.isfinite(pixels["latitude"]).nonzero()
     some = on_earth[:: len(on_earth) // _SIDE**2 + 1]
-    north, east, delay = (pixels[name][some] for name in ("latitude", "longitude", "scan_delay"))
-    return _Sample(ghi[:, some].astype(np.float32), slots, north, east, delay, kept).findings()
+    place = {name: pixels[name][some] for name in ("latitude", "longitude", *delays_in(pixels))}
+    return _Sample.of(ghi[:, some].astype(np.float32), slots, place, kept).findings()
 
 
 @dataclass
@@ -223,12 +233,13 @@ class Sampler:
             return []
         archive, stamps = self.archive, np.array(sorted(self.taken))
         latitude, longitude = (values.ravel() for values in archive.grid.locate(*self._pixels))
-        middle = (slice(side // 2, side // 2 + 1) for side in archive.grid.shape)
-        delay = np.full(len(latitude), np.nan_to_num(archive.scan_delay(*middle)).item())
+        middle = [slice(side // 2, side // 2 + 1) for side in archive.grid.shape]
+        pixels = {"latitude": latitude, "longitude": longitude}
+        for name in archive.delays:
+            delay = np.nan_to_num(archive.delay_of(name, *middle)).item()
+            pixels[name] = np.full(len(latitude), delay)
         ghi = np.array([self.taken[stamp] for stamp in stamps])
-        return _Sample(
-            ghi, sun.Slots.at(stamps, archive.timing), latitude, longitude, delay
-        ).findings()
+        return _Sample.of(ghi, sun.Slots.at(stamps, archive.timing), pixels).findings()
 
 
 def check_archive(archive: Archive) -> list[Finding]:

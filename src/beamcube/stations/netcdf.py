@@ -11,6 +11,8 @@ import xarray as xr
 
 from beamcube.errors import BeamcubeError
 from beamcube.lazy.conversion import with_planes_apart
+from beamcube.lazy.positions import delays_of, observed
+from beamcube.physics.timing import delays_in
 from beamcube.stations import columns, stamps
 from beamcube.stations.files import NetCDF
 from beamcube.stations.recording import Options, Recording
@@ -69,8 +71,9 @@ def _recordings(source: str, dataset: xr.Dataset, options: Options) -> list[Reco
     for place in [{d: i} for d in across for i in range(dataset.sizes[d])] or [{}]:
         here = dataset.isel(place)
         values = {n: v.isel(place, missing_dims="ignore").to_numpy() for n, v in variables.items()}
-        delay = round(float(here["scan_delay"].mean())) if "scan_delay" in here.variables else 0
-        frame = pd.DataFrame(values, times + np.timedelta64(delay, "s"), dtype=float)
+        delays = delays_of(here.set_coords(delays_in(here.variables)))
+        seen = observed({name: delay.mean() for name, delay in delays.items()}, times)
+        frame = pd.DataFrame(values, seen.values, dtype=float)
         recordings.append(Recording(frame, units, _site(here, place) | timing))
     return recordings
 

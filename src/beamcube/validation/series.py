@@ -12,7 +12,7 @@ from pyproj import Geod
 
 from beamcube.errors import BeamcubeError
 from beamcube.lazy.conversion import as_dataset
-from beamcube.lazy.positions import place_of
+from beamcube.lazy.positions import delays_of, observed, place_of
 from beamcube.lazy.time_axis import interval_coordinate, stamps_of, timing_of
 from beamcube.scores.study import Study
 from beamcube.stations.reading import read_every_site
@@ -38,10 +38,9 @@ def sites_of_dataset(data: xr.Dataset) -> Sites:
     except BeamcubeError:
         place = place_of(example.assign_coords(_UNPLACED))
     timing = timing_of(data)
-    middles = xr.DataArray(timing.middles(stamps_of(data)), dims="time")
-    seen = middles + place["scan_delay"].round().astype("timedelta64[s]")
+    seen = observed(delays_of(example), timing.middles(stamps_of(data)))
     data = data.assign_coords({key: place[key].variable for key in _UNPLACED})
-    data = data.assign_coords(observation_time=seen.variable, interval=interval_coordinate(timing))
+    data = data.assign_coords(observation_time=seen, interval=interval_coordinate(timing))
     for dim in _across(example):
         return {str(id): data.isel({dim: i}) for i, id in enumerate(data[dim].values)}
     return {str(data["site"].values) if "site" in data.coords else "": data}
