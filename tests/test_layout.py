@@ -17,6 +17,7 @@ LAYERS = [
     "sums",
     "exporting",
     "lazy",
+    "terrain",
     "store",
     "sources",
     "physics",

@@ -19,6 +19,7 @@ def extract(
     transposition: str = "perez",
     albedo: float = 0.2,
     calibration: str | None = None,
+    horizon: str | None = None,
     variables: str = "",
     overwrite: bool = False,
     reading: Annotated[Reading | None, Parameter(name="*")] = None,
@@ -44,9 +45,11 @@ def extract(
     transposition
         The model for those planes.
     albedo
-        The albedo for those planes.
+        The albedo for those planes, and of the terrain.
     calibration
         A file from `beamcube calibrate`, which corrects GHI before it is separated.
+    horizon
+        A file from `beamcube horizon`, an elevation model or a profile, which shades each site.
     variables
         Only these, such as ghi,dni.
     overwrite
@@ -64,6 +67,7 @@ def extract(
         transposition=transposition,
         albedo=albedo,
         calibration=calibration,
+        horizon=horizon,
         variables=variables.replace(",", " ").split(),
         output=output,
         overwrite=overwrite,

@@ -25,7 +25,9 @@ def _planes(flag: str, words: list[str]) -> list[str]:
 
 _NUMBERS = _List(r"[-+\d.,; ]+", lambda flag, words: [flag, *_items(words)])
 _NAMES = _List(r"[\w,]+", lambda flag, words: [flag, ",".join(_items(words))])
-_PLANES = _List(r"(([\d.]+|latitude)/([\d.]+|equator)|(single|dual)-axis(\(.*\))?),?", _planes)
+_PLANES = _List(
+    r"(([\d.]+|latitude)/([\d.]+|equator)|(single|dual)-axis(\(.*\))?|terrain),?", _planes
+)
 _LISTS = {
     "--bbox": _NUMBERS,
     "--hours": _NUMBERS,

@@ -22,6 +22,7 @@ _COMMANDS = [
     "demo",
     "inspect",
     "calibrate",
+    "horizon",
     "run",
     "status",
     "fit",

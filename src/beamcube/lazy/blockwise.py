@@ -15,7 +15,7 @@ from beamcube.blocks.planned import all_at_once, in_blocks, margins_of, planned,
 from beamcube.errors import BeamcubeError
 from beamcube.lazy.positions import place_of
 from beamcube.lazy.time_axis import stamps_of, timing_of
-from beamcube.physics.engine import TILTED, Block, Recipe, evaluate
+from beamcube.physics.engine import TILTED, UNSHADED, Block, Recipe, evaluate
 from beamcube.physics.rules import Flag
 from beamcube.physics.sun import Slots
 from beamcube.physics.timing import Timing
@@ -32,7 +32,8 @@ def apply(recipe: Recipe, like: xr.DataArray, inputs: Mapping[str, xr.DataArray]
     """The recipe's variables on the coordinates of `like`, as lazy as it is.
 
     `inputs` are the block's cells and any further pixels, each on some of the dimensions of `like`.
-    A `flag` among them is from an earlier step, and passes on which cells were filled.
+    A `flag` among them is from an earlier step. After a separation, only FILLED is left of it.
+    A `horizon` has its directions where the others have time.
     """
     stamps, timing = stamps_of(like), timing_of(like)
     order = np.argsort(stamps) if (np.diff(stamps) < np.timedelta64(0, "s")).any() else slice(None)
@@ -71,6 +72,8 @@ def _laid_out(
     name: str, field: xr.DataArray, like: xr.DataArray, dims: tuple[Hashable, ...], order: Any
 ) -> Any:
     """The field's data with all of `dims`, of length 1 where it does not vary."""
+    if name == "horizon":
+        dims = ("azimuth", *dims[1:])
     try:
         xr.align(like, field, join="exact", copy=False)
         variable = field.variable.set_dims(dims)
@@ -108,6 +111,8 @@ class _Work:
                 full = (len(stamps), *extent)
                 values = array if array.shape == full else np.broadcast_to(array, full)
                 cells[name] = _on_rows(values.reshape(len(stamps), -1), rows)
+            elif name == "horizon":
+                pixels[name] = _by_direction(array, extent)
             else:
                 pixels[name] = np.broadcast_to(array[0], extent).astype(np.float32).ravel()
         earlier = cells.pop("flag", None)
@@ -117,7 +122,8 @@ class _Work:
         kept = rows[np.searchsorted(stamps, wanted)]
         results = evaluate(self.recipe, block, keep := slice(kept[0], kept[-1] + 1))
         if earlier is not None:
-            results["flag"] |= np.nan_to_num(earlier[keep]).astype(np.uint8) & np.uint8(Flag.FILLED)
+            lasting = np.uint8(Flag.FILLED if self.recipe.separation else 255)
+            results["flag"] |= np.nan_to_num(earlier[keep]).astype(np.uint8) & lasting
         for name in results.keys() & TILTED:  # Absurd input stays at the end of a cube's range.
             np.minimum(results[name], np.float32(MOST_PACKED), out=results[name])
         picked = slice(None) if len(axis) == len(stamps) else kept - kept[0]
@@ -143,8 +149,9 @@ def _lazily(
         wide = widened(slots, work.margin, len(stamps))
         operands = []
         for name, array in zip(work.names, arrays, strict=True):
-            axes = zip((wide, *space), array.shape, shape, strict=True)
-            own = tuple(cut if length == full else (range(1),) for cut, length, full in axes)
+            first = (range(len(array)),) if name == "horizon" else wide
+            axes = zip((first, *space), array.shape, strict=True)
+            own = tuple(cut if length > 1 else (range(1),) for cut, length in axes)
             blocks = in_blocks(array, own) if name in work.varying else all_at_once(array, own)
             operands.append((blocks, range(len(planes), len(cuts))))
         times = [[stamps[as_slice(b)] for b in pair] for pair in zip(slots, wide, strict=True)]
@@ -181,6 +188,12 @@ def _pick(name: str, _: Any, bundle: dict[str, np.ndarray]) -> np.ndarray:
     return bundle[name]
 
 
+def _by_direction(horizon: np.ndarray, extent: list[int]) -> np.ndarray:
+    """(direction, pixel). A single horizon is not copied for each pixel."""
+    spread = np.broadcast_to(horizon.astype(np.float32, copy=False), (len(horizon), *extent))
+    return spread.reshape(len(horizon), -1)
+
+
 def _on_rows(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     if rows[-1] + 1 == len(rows):
         return np.require(values, np.float32, "W")  # Numba compiles anew for what is read-only.
@@ -201,6 +214,11 @@ def _with_gaps(stamps: np.ndarray, timing: Timing, margin: int) -> tuple[np.ndar
     return stamps[nearest] + (every - rows[nearest]) * timing.step, rows
 
 
+def _attributes(name: str, timing: Timing) -> dict[str, Any]:
+    attrs = attributes(name.removeprefix("unshaded_"), timing)
+    return attrs | {"long_name": f"unshaded {attrs['long_name']}"} if name in UNSHADED else attrs
+
+
 def _dataset(
     recipe: Recipe,
     like: xr.DataArray,
@@ -219,9 +237,9 @@ def _dataset(
             variable = variable.isel(time=np.argsort(order))
         variable = variable if "time" in like.dims else variable.isel(time=0)
         variable = variable.transpose(*planes, *like.dims)
-        variable.attrs = attributes(name, timing) | ({"grid_mapping": mapping} if mapping else {})
+        variable.attrs = _attributes(name, timing) | ({"grid_mapping": mapping} if mapping else {})
         dataset[name] = variable
     if recipe.planes:
         names = np.array([plane.name for plane in recipe.planes], object)
         dataset.coords["plane"] = ("plane", names, ATTRIBUTES["plane"])
-    return storable(dataset, packed=results.keys() & {"ghi", "dni", "dhi", *TILTED})
+    return storable(dataset, packed=results.keys() & {"ghi", "dni", "dhi", *UNSHADED, *TILTED})

@@ -18,6 +18,7 @@ from beamcube.lazy.series_files import open_series
 from beamcube.lazy.time_axis import interval_coordinate, spacing_of, stamps_of, timing_of, vouched
 from beamcube.physics.gaps import Receiver
 from beamcube.physics.planes import Fixed, Plane, parse_planes
+from beamcube.physics.shading import SHADED_BY
 from beamcube.physics.timing import Timing, delays_in
 from beamcube.sources.options import parse_duration
 from beamcube.sources.units import is_watts
@@ -26,7 +27,7 @@ from beamcube.store.metadata import ORIGIN
 
 _IRRADIANCE = re.compile(r"(.*_)?(ghi|dni|dhi)|gti(?!.*coverage)(_.*)?", re.IGNORECASE)
 _PLACE = {"lat": "latitude", "lon": "longitude", "altitude": "altitude"}
-_PROVENANCE = *ORIGIN, "separation_model"
+_PROVENANCE = *ORIGIN, "separation_model", SHADED_BY
 _TIMING = "interval", "label", "step"
 
 

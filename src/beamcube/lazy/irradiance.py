@@ -23,9 +23,10 @@ from beamcube.lazy.conversion import (
 )
 from beamcube.lazy.positions import place_of
 from beamcube.lazy.producer import beam_of
+from beamcube.lazy.shade import horizon_inputs, marked, unshaded
 from beamcube.lazy.time_axis import is_stale, timing_of, vouched
 from beamcube.physics.calibration import Calibration
-from beamcube.physics.engine import HORIZONTAL, TILTED, Recipe
+from beamcube.physics.engine import HORIZONTAL, TILTED, UNSHADED, Recipe
 from beamcube.physics.model import Model
 from beamcube.physics.planes import Plane, parse_planes
 from beamcube.physics.separation.choice import DEFAULT_SEPARATION, check_suits, separation_model
@@ -48,6 +49,8 @@ def separate(
     ghi_clear: xr.DataArray | None = None,
     dni_clear: xr.DataArray | None = None,
     calibration: str | PathLike[str] | Calibration | None = None,
+    horizon: Any = None,
+    albedo: float | xr.DataArray = 0.2,
 ) -> Any:
     """Split global horizontal irradiance into direct normal and diffuse.
 
@@ -68,18 +71,25 @@ def separate(
         Clear-sky irradiance on the same coordinates, in place of Ineichen and Perez's.
     calibration
         What `calibrate` returned, or its file. It corrects GHI before it is separated.
+    horizon
+        What `horizon` returns or takes. GHI is separated as the satellite saw it, and then shaded.
+    albedo
+        Of the terrain that a horizon puts in view.
 
     Returns
     -------
     `ghi`, `dni`, `dhi` and `flag`: a Dataset, lazy if `ghi` is backed by dask; for a table a table.
+    With a horizon also `unshaded_ghi` and `unshaded_dni`, from which `transpose` starts.
     """
     if isinstance(ghi, pd.Series | pd.DataFrame):
         series = as_dataset(ghi.rename("ghi") if isinstance(ghi, pd.Series) else ghi)
         options: Any = {"altitude": altitude, "ghi_clear": ghi_clear, "dni_clear": dni_clear}
-        return as_table(separate(series, model, calibration=calibration, **options), ghi)
-    given, earlier = ghi, None
+        options |= {"calibration": calibration, "horizon": horizon, "albedo": albedo}
+        return as_table(separate(series, model, **options), ghi)
+    ghi = unshaded(ghi, horizon)
+    given, earlier = ghi, {}
     if isinstance(ghi, xr.Dataset) and "ghi" in ghi:
-        ghi, earlier = ghi["ghi"], ghi.get("flag")
+        ghi, earlier = ghi["ghi"], _flag_of(ghi)
     clear_sky = {"ghi_clear": ghi_clear, "dni_clear": dni_clear}
     inputs = {"ghi": ghi} | {name: grid for name, grid in clear_sky.items() if grid is not None}
     for name, values in inputs.items():
@@ -99,16 +109,31 @@ def separate(
         if beam.name != "diffuse_fraction":
             _check_irradiance(str(beam.name), beam)
         inputs[f"producer_{beam.name}"] = beam
-    recipe = Recipe(HORIZONTAL, separation, false_zeros=false_zeros, calibration=due)
+    terrain, shaded_by = horizon_inputs(horizon, ghi)
+    if terrain:
+        inputs |= terrain | {"albedo": _grid("albedo", albedo)}
+    variables = HORIZONTAL + UNSHADED * bool(terrain)
+    recipe = Recipe(variables, separation, false_zeros=false_zeros, calibration=due)
     recipe.check_clear_sky(ghi_clear is not None, dni_clear is not None)
     check_suits(separation, origin.get("source"))
     if altitude is not None:
         inputs["altitude"] = _grid("altitude", altitude)
-    if earlier is not None and "filled" in earlier.attrs.get("flag_meanings", ""):
-        inputs["flag"] = earlier
-    sky = blockwise.apply(recipe, ghi, inputs)
-    sky["ghi"].attrs |= origin
-    return sky.assign_attrs(provenance(recipe) | origin)
+    sky = blockwise.apply(recipe, ghi, inputs | earlier)
+    for name in {"ghi", "unshaded_ghi"}.intersection(variables):
+        sky[name].attrs |= origin
+    return marked(sky, shaded_by).assign_attrs(provenance(recipe) | origin)
+
+
+def shade(sky: xr.Dataset, horizon: Any, albedo: float | xr.DataArray = 0.2) -> xr.Dataset:
+    """Components that are separated already, as `separate` would have shaded them."""
+    sky = unshaded(sky, horizon)
+    inputs, like = _components(sky)
+    terrain, attrs = horizon_inputs(horizon, like)
+    inputs |= terrain | {"albedo": _grid("albedo", albedo)} | _flag_of(sky)
+    shaded = blockwise.apply(Recipe(HORIZONTAL + UNSHADED), like, inputs)
+    for name in "ghi", "unshaded_ghi":
+        shaded[name].attrs |= origin_of(sky)
+    return marked(shaded.assign_attrs(sky.attrs), attrs)
 
 
 def transpose(
@@ -118,6 +143,7 @@ def transpose(
     *,
     albedo: float | xr.DataArray = 0.2,
     parts: bool = False,
+    horizon: Any = None,
 ) -> Any:
     """Irradiance on tilted and tracking planes.
 
@@ -127,13 +153,16 @@ def transpose(
         At least two of `ghi`, `dni` and `dhi` in W m-2: from `separate`, a producer or a station.
     planes
         One or a list of: "30/180", "30/equator", "latitude/equator", "single-axis", "dual-axis",
-        `Fixed`, `SingleAxis` and `DualAxis`.
+        `Fixed`, `SingleAxis` and `DualAxis`; with a horizon also "terrain", the ground's slope.
     model
         A transposition model from `beamcube models`.
     albedo
         A number, or a grid that may change with time.
     parts
         Also return `gti_beam`, `gti_sky` and `gti_ground`.
+    horizon
+        What `horizon` returns or takes. A sky that `separate` has shaded needs it again, and is
+        not shaded twice. The result then has a `flag` too.
 
     Returns
     -------
@@ -142,24 +171,23 @@ def transpose(
     """
     expect("parts", parts, bool | np.bool_ | int, "True or False")
     if isinstance(sky, pd.DataFrame):
-        tilted = transpose(as_dataset(sky), planes, model, albedo=albedo, parts=parts)
-        return as_table(with_planes_apart(tilted), sky)
-    present = sky.data_vars if isinstance(sky, xr.Dataset) else {}
-    inputs = {name: sky[name] for name in ("ghi", "dni", "dhi") if name in present}
-    if len(inputs) < 2:
-        raise BeamcubeError(
-            "transpose needs a Dataset with at least two of ghi, dni and dhi. "
-            "With GHI alone, call separate first."
+        tilted = transpose(
+            as_dataset(sky), planes, model, albedo=albedo, parts=parts, horizon=horizon
         )
-    for name, component in inputs.items():
-        _check_irradiance(name, component)
-    like = max(inputs.values(), key=lambda component: (component.ndim, bool(component.chunks)))
+        return as_table(with_planes_apart(tilted), sky)
+    sky = unshaded(sky, horizon)
+    inputs, like = _components(sky)
     inputs["albedo"] = _grid("albedo", albedo)
     named = tuple(_with_named_grids(plane, inputs) for plane in parse_planes(planes))
     if not named:
         raise BeamcubeError("transpose needs at least one plane, such as '30/equator'.")
-    recipe = Recipe(TILTED if parts else TILTED[:1], None, TRANSPOSITION.find(model), named)
-    return blockwise.apply(recipe, like, inputs).assign_attrs(sky.attrs | provenance(recipe))
+    terrain, shaded_by = horizon_inputs(horizon, like, named)
+    variables: tuple[str, ...] = TILTED if parts else TILTED[:1]
+    if terrain:
+        inputs, variables = inputs | terrain | _flag_of(sky), (*variables, "flag")
+    recipe = Recipe(variables, None, TRANSPOSITION.find(model), named)
+    tilted = blockwise.apply(recipe, like, inputs)
+    return marked(tilted.assign_attrs(sky.attrs | provenance(recipe)), shaded_by)
 
 
 def solar_position(data: Any) -> Any:
@@ -215,6 +243,26 @@ def _marked_table(table: Any, **timing: Any) -> Any:
     marked.attrs = {key: value for key, value in table.attrs.items() if key not in stale}
     marked.attrs |= timing_attributes(with_timing(as_dataset(placed), **timing))
     return marked
+
+
+def _components(sky: Any) -> tuple[dict[str, xr.DataArray], xr.DataArray]:
+    """The components of a sky, and the one whose coordinates and chunks a result takes."""
+    present = sky.data_vars if isinstance(sky, xr.Dataset) else {}
+    inputs = {name: sky[name] for name in ("ghi", "dni", "dhi") if name in present}
+    if len(inputs) < 2:
+        raise BeamcubeError(
+            "transpose needs a Dataset with at least two of ghi, dni and dhi. "
+            "With GHI alone, call separate first."
+        )
+    for name, component in inputs.items():
+        _check_irradiance(name, component)
+    like = max(inputs.values(), key=lambda component: (component.ndim, bool(component.chunks)))
+    return inputs, like
+
+
+def _flag_of(sky: xr.Dataset) -> dict[str, xr.DataArray]:
+    ours = "flag" in sky and "filled" in sky["flag"].attrs.get("flag_meanings", "")
+    return {"flag": sky["flag"]} if ours else {}
 
 
 def _check_area(calibration: Calibration, ghi: xr.DataArray) -> None:

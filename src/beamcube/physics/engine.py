@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from beamcube.errors import BeamcubeError
-from beamcube.physics import rules, sun
+from beamcube.physics import rules, shading, sun
 from beamcube.physics.calibration import Calibration
 from beamcube.physics.compiler import formula, over_cells
 from beamcube.physics.elementary import at_least
@@ -19,9 +19,11 @@ from beamcube.physics.scene import ALTITUDE, CLEAR_SKY, Scene, predictor
 from beamcube.physics.timing import delay_periods
 
 HORIZONTAL = ("ghi", "dni", "dhi", "flag")
+UNSHADED = ("unshaded_ghi", "unshaded_dni")
 TILTED = ("gti", "gti_beam", "gti_sky", "gti_ground")
 _EVEN_AT_NIGHT = {"solar_zenith": "zenith", "solar_azimuth": "azimuth"}
 
+_PLAIN: Any = "C", "W"  # Numba would compile anew for other arrays.
 _PIXELS_PER_TILE = 2048
 _CELLS_WORTH_SKIPPING = 8192  # A shorter night costs less to compute than a new scene does.
 
@@ -31,7 +33,7 @@ class Recipe:
     """What to compute."""
 
     variables: tuple[str, ...]
-    """Among HORIZONTAL, TILTED, solar_zenith, solar_azimuth and the predictors of a Scene."""
+    """Of HORIZONTAL, UNSHADED, TILTED, solar_zenith, solar_azimuth and a Scene's predictors."""
     separation: Model | None = None
     """None if the block supplies dni and dhi, or if neither is needed."""
     transposition: Model | None = None
@@ -71,6 +73,7 @@ class Block:
     """Consecutive slots over any number of pixels: see `Scene`.
 
     `pixels` holds at least latitude, longitude and scan_delay. Pixels are the last axis throughout.
+    If it holds a horizon, the light is shaded once it has been separated.
     """
 
     slots: sun.Slots
@@ -126,7 +129,7 @@ def _scenes(recipe: Recipe, block: Block) -> Iterator[tuple[slice, slice, Scene]
     for start in range(0, block.frames.shape[1], _PIXELS_PER_TILE):
         columns = slice(start, start + _PIXELS_PER_TILE)
         frames = np.ascontiguousarray(block.frames[:, columns])
-        pixels = {key: np.ascontiguousarray(a[..., columns]) for key, a in block.pixels.items()}
+        pixels = {key: np.require(a[..., columns], None, _PLAIN) for key, a in block.pixels.items()}
         lit = sun.any_daylight(block.slots, frames)
         lit |= any(name in _EVEN_AT_NIGHT for name in recipe.variables)
         for span in _runs(lit, _CELLS_WORTH_SKIPPING // frames.shape[1]):
@@ -143,15 +146,19 @@ def _runs(lit: np.ndarray, shortest_gap: int) -> list[slice]:
 
 def _variables(recipe: Recipe, scene: Scene) -> Iterator[tuple[str, tuple[int, ...], np.ndarray]]:
     light = _Light(scene, recipe.separation)
+    albedo = scene.cells.get("albedo", scene.pixels.get("albedo", recipe.albedo))
+    shade = _Shade(light, albedo) if "horizon" in scene.pixels else None
     for name in recipe.variables:
         if name in _EVEN_AT_NIGHT:
             yield name, (), getattr(scene.sun, _EVEN_AT_NIGHT[name])
         elif name in HORIZONTAL:
-            yield name, (), getattr(light, name)
+            yield name, (), getattr(shade or light, name)
+        elif name in UNSHADED:
+            yield name, (), getattr(light, name.removeprefix("unshaded_"))
         elif name not in TILTED:
             yield name, (), np.where(scene.cos_zenith <= 0, np.float32(0), getattr(scene, name))
     for index, plane in enumerate(recipe.planes):
-        for name, values in _on_plane(recipe, light, plane).items():
+        for name, values in _on_plane(recipe, light, shade, plane, albedo).items():
             if name in recipe.variables:
                 yield name, (index,), values
 
@@ -176,6 +183,24 @@ class _Light:
     def __getattr__(self, predictor: str) -> Any:
         return getattr(self.scene, predictor)
 
+    @predictor
+    def flag(self) -> np.ndarray:
+        """Of components that were supplied."""
+        return over_cells(rules.admit, self.ghi + 0 * self.dni, self.cos_zenith, False)[1]
+
+
+class _Shade:
+    """The light that is left beneath a horizon."""
+
+    def __init__(self, light: _Light, albedo: Any) -> None:
+        self.skyline = shading.Skyline(light.scene.pixels["horizon"])
+        self.sunlit = self.skyline.sunlit(light.scene)
+        unshaded = light.ghi, light.dni, light.dhi, light.flag
+        terrain = self.sunlit, self.skyline.hidden_from_level, albedo
+        self.ghi, self.dni, self.dhi, self.flag = over_cells(
+            shading.on_level, *unshaded, *terrain, light.cos_zenith, light.dni_extra
+        )
+
 
 def _supplied_components(scene: Scene) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Three measured components are taken as they are. Two give the third by closure."""
@@ -194,13 +219,23 @@ def _supplied_components(scene: Scene) -> tuple[np.ndarray, np.ndarray, np.ndarr
     return ghi, given["dni"], given["dhi"] if "dhi" in given else np.maximum(ghi - beam, 0)
 
 
-def _on_plane(recipe: Recipe, light: _Light, plane: Plane) -> dict[str, np.ndarray]:
+def _on_plane(
+    recipe: Recipe, light: _Light, shade: _Shade | None, plane: Plane, albedo: Any
+) -> dict[str, np.ndarray]:
     assert recipe.transposition
-    scene = light.scene
-    light.cos_aoi, light.cos_tilt = plane.incidence(scene)
-    albedo = scene.cells.get("albedo", scene.pixels.get("albedo", recipe.albedo))
-    geometry = light.cos_zenith, light.cos_aoi, light.cos_tilt
-    arguments = light.ghi, light.dni, recipe.transposition(light), albedo, *geometry
+    cos_aoi, cos_tilt = light.cos_aoi, light.cos_tilt = plane.incidence(light.scene)
+    sky = recipe.transposition(light)
+    hidden: Any = 0.0
+    if shade:
+        # Whatever the model, its circumsolar light is what goes when the sun is behind the plane.
+        light.cos_aoi = np.minimum(cos_aoi, np.float32(0))
+        hidden = shade.skyline.hidden_from(plane.normal(light.scene))
+        hidden = hidden if hidden.ndim > 1 else light.scene.spread(hidden)
+        skies = sky, recipe.transposition(light)
+        sky = over_cells(shading.sky_on_plane, *skies, shade.sunlit, hidden, cos_tilt)
+    arriving = shade or light
+    geometry = light.cos_zenith, cos_aoi, cos_tilt, hidden
+    arguments = arriving.ghi, arriving.dni, sky, albedo, *geometry
     if any(name in TILTED[1:] for name in recipe.variables):
         return dict(zip(TILTED, over_cells(_parts, *arguments), strict=True))
     return {"gti": over_cells(_total, *arguments)}
@@ -215,11 +250,12 @@ def _parts(
     cos_zenith: float,
     cos_aoi: float,
     cos_tilt: float,
+    hidden: float,
 ) -> tuple[float, float, float, float]:
     if cos_zenith <= 0.0:
         return 0.0, 0.0, 0.0, 0.0
     beam = dni * at_least(cos_aoi, 0.0)
-    ground = albedo * ghi * 0.5 * (1.0 - cos_tilt)
+    ground = albedo * ghi * (0.5 * (1.0 - cos_tilt) + hidden)
     return beam + sky + ground, beam, sky, ground
 
 
@@ -232,5 +268,6 @@ def _total(
     cos_zenith: float,
     cos_aoi: float,
     cos_tilt: float,
+    hidden: float,
 ) -> float:
-    return _parts(ghi, dni, sky, albedo, cos_zenith, cos_aoi, cos_tilt)[0]
+    return _parts(ghi, dni, sky, albedo, cos_zenith, cos_aoi, cos_tilt, hidden)[0]

@@ -26,7 +26,7 @@ from beamcube.physics.elementary import (
     nearest_integer,
     sin,
 )
-from beamcube.physics.planes import Plane
+from beamcube.physics.planes import Plane, Terrain
 from beamcube.physics.scene import Scene
 from beamcube.physics.timing import Timing
 
@@ -48,7 +48,7 @@ class Receiver:
     def clear_sky(self, scene: Scene) -> np.ndarray:
         """What it would receive without clouds. Only the course matters, not the level."""
         light = scene.dni_clear if self.beam else scene.ghi_clear
-        if self.plane:
+        if self.plane and not isinstance(self.plane, Terrain):  # Whose slope is not at hand.
             angles = scene.cos_zenith, *self.plane.incidence(scene)
             light = over_cells(_on_plane, light, scene.dni_clear, *angles)
         return over_cells(_sunlit, light, extraterrestrial(scene), scene.ghi_extra)

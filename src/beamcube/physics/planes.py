@@ -59,6 +59,10 @@ class Plane:
         """Cosines of the angle of incidence and of the tilt, per cell."""
         raise NotImplementedError
 
+    def normal(self, scene: Scene) -> tuple[np.ndarray, ...]:
+        """East, north and up: per pixel, or per cell if the plane moves."""
+        raise NotImplementedError
+
     def _spelled_out(self) -> str:
         raise NotImplementedError
 
@@ -88,12 +92,27 @@ class Fixed(Plane):
             doubt(f"The plane {self.name} faces straight down. The tilt comes first, as in 30/180.")
 
     def incidence(self, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
-        angles = self._degrees("tilt", scene), self._degrees("azimuth", scene)
-        normal = over_cells(_normal, *angles)
-        return _sun_along(normal, scene), scene.spread(normal[2])
+        return _at_rest(self.normal(scene), scene)
+
+    def normal(self, scene: Scene) -> tuple[np.ndarray, ...]:
+        return facing(self._degrees("tilt", scene), self._degrees("azimuth", scene))
 
     def _spelled_out(self) -> str:
         return f"{_spell(self.tilt)}/{_spell(self.azimuth)}"
+
+
+@dataclass(frozen=True)
+class Terrain(Plane):
+    """The ground itself, with the slope and aspect that come with a horizon."""
+
+    def incidence(self, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
+        return _at_rest(self.normal(scene), scene)
+
+    def normal(self, scene: Scene) -> tuple[np.ndarray, ...]:
+        return facing(scene.pixels["slope"], scene.pixels["aspect"])
+
+    def _spelled_out(self) -> str:
+        return "terrain"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,12 +142,25 @@ class SingleAxis(Plane):
         super().__post_init__()
 
     def incidence(self, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
-        angles = self._degrees("axis_tilt", scene), self._degrees("axis_azimuth", scene)
-        resting, sideways = over_cells(_normal, *angles), over_cells(_sideways, angles[1])
-        towards, across = _sun_along(resting, scene), _sun_along(sideways, scene)
+        axes = self._axes(scene)
+        sun = [_sun_along(axis, scene) for axis in axes]
+        return over_cells(_track, *sun, axes[0][2], *self._limits)
+
+    def normal(self, scene: Scene) -> tuple[np.ndarray, ...]:
+        axes = self._axes(scene)
+        sun = [_sun_along(axis, scene) for axis in axes]
+        cosine, sine = over_cells(_rotation, *sun, *self._limits)
+        return tuple(cosine * up + sine * side for up, side in zip(*axes, strict=True))
+
+    def _axes(self, scene: Scene) -> tuple[tuple[np.ndarray, ...], tuple[np.ndarray, ...]]:
+        """The normal of the rows at rest, and the direction across the axis."""
+        azimuth = self._degrees("axis_azimuth", scene)
+        return facing(self._degrees("axis_tilt", scene), azimuth), over_cells(_sideways, azimuth)
+
+    @property
+    def _limits(self) -> tuple[float, float]:
         spacing = 1 / self.gcr if self.backtrack else math.inf
-        limit = math.cos(math.radians(self.max_angle))
-        return over_cells(_track, towards, across, resting[2], spacing, limit)
+        return spacing, math.cos(math.radians(self.max_angle))
 
     def _spelled_out(self) -> str:
         values = {f.name: (_spell(getattr(self, f.name)), f.default) for f in fields(self)[1:]}
@@ -143,11 +175,19 @@ class DualAxis(Plane):
     def incidence(self, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
         return np.ones_like(scene.cos_zenith), scene.cos_zenith
 
+    def normal(self, scene: Scene) -> tuple[np.ndarray, ...]:
+        return scene.sun
+
     def _spelled_out(self) -> str:
         return "dual-axis"
 
 
-_KINDS: dict[str, type[Plane]] = {"fixed": Fixed, "single-axis": SingleAxis, "dual-axis": DualAxis}
+_KINDS: dict[str, type[Plane]] = {
+    "fixed": Fixed,
+    "single-axis": SingleAxis,
+    "dual-axis": DualAxis,
+    "terrain": Terrain,
+}
 
 
 def parse_planes(specs: Any) -> tuple[Plane, ...]:
@@ -185,7 +225,8 @@ def _parameters_in(text: str) -> dict[str, Any]:
     if kind.count("/") != 1 or options:
         raise BeamcubeError(
             f"Cannot read the plane {text!r}. Write TILT/AZIMUTH (30/180, 30/equator, "
-            "latitude/equator), single-axis, single-axis(max_angle=60,gcr=0.4) or dual-axis."
+            "latitude/equator), single-axis, single-axis(max_angle=60,gcr=0.4), dual-axis "
+            "or terrain."
         )
     return dict(zip(("tilt", "azimuth"), map(_value, kind.split("/")), strict=True))
 
@@ -210,6 +251,15 @@ def _spell(value: Any) -> str:
 def _require(key: str, value: Any, least: float, most: float, meaning: str) -> None:
     if not isinstance(value, Real) or not least <= float(value) <= most:
         raise BeamcubeError(f"A plane's {key} must be {least} to {most} ({meaning}), not {value}.")
+
+
+def facing(tilt: np.ndarray, azimuth: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The normal of a plane: east, north and up."""
+    return over_cells(_normal, tilt, azimuth)
+
+
+def _at_rest(normal: tuple[np.ndarray, ...], scene: Scene) -> tuple[np.ndarray, np.ndarray]:
+    return _sun_along(normal, scene), scene.spread(normal[2])
 
 
 @formula
@@ -242,7 +292,15 @@ def _project(east: Cells, north: Cells, up: Cells, vector: np.ndarray, cosine: C
 def _track(
     towards: float, across: float, cos_axis_tilt: float, spacing: float, cos_limit: float
 ) -> tuple[float, float]:
-    """Turn the rows, given the sun along the resting normal and across the axis.
+    cosine, sine = _rotation(towards, across, spacing, cos_limit)
+    return cosine * towards + sine * across, cosine * cos_axis_tilt
+
+
+@formula
+def _rotation(
+    towards: float, across: float, spacing: float, cos_limit: float
+) -> tuple[float, float]:
+    """The turn's cosine and sine, from the sun along the resting normal and across the axis.
 
     Mornings mirror afternoons, so the ideal rotation is taken as positive.
     """
@@ -254,4 +312,4 @@ def _track(
         cosine, sine = cosine * unshaded + sine * back, sine * unshaded - cosine * back
     if cosine < cos_limit:
         cosine, sine = cos_limit, math.copysign(cofunction(cos_limit), sine)
-    return cosine * towards + sine * abs(across), cosine * cos_axis_tilt
+    return cosine, -sine if across < 0.0 else sine

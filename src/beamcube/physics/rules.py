@@ -22,9 +22,11 @@ class Flag(IntFlag):
     """DNI was held to the BSRN limit, and the excess counted as diffuse."""
     FILLED = 32
     """GHI was interpolated across a gap."""
+    SHADED = 64
+    """The sun is behind the terrain; in a mean, for some of the interval."""
 
 
-_NIGHT, _LOW_SUN, _MISSING, _REJECTED, _LIMITED, _ = map(int, Flag)
+_NIGHT, _LOW_SUN, _MISSING, _REJECTED, _LIMITED, *_ = map(int, Flag)
 
 _COS_LOW_SUN = single(math.cos(math.radians(87)))
 # Products stop retrieving at about 85°, so only well above that is an exact zero surely false.

@@ -42,7 +42,8 @@ class Scene:
     frames: np.ndarray
     """The pixels' horizons, from `sun.horizon`."""
     pixels: Mapping[str, np.ndarray]
-    """What never changes: latitude, altitude, turbidity (month, pixel), albedo, plane angles."""
+    """What never changes: latitude, altitude, turbidity (month, pixel), albedo, plane angles;
+    and of the terrain, horizon (direction, pixel), slope and aspect."""
     cells: Mapping[str, np.ndarray]
     """What was supplied per cell: ghi, and maybe dni, dhi, ghi_clear, dni_clear and albedo; the
     producer's beam, such as producer_dni; and ghi_final, a number where ghi is calibrated."""

@@ -176,20 +176,35 @@ def _any_above(sun: np.ndarray, frames: np.ndarray, level: float, found: np.ndar
 
 
 @formula
-def _sunlit_middle(
+def sunlit_part(
     solar_time: float, half_width: float, pole: float, sin_latitude: float, cos_latitude: float
-) -> tuple[float, float, float]:
+) -> tuple[float, float]:
+    """The hour angles between which the sun is up in an interval. If it never is, its ends."""
     turns = solar_time / 24.0 - 0.5
-    hour_angle = 2.0 * PI * (turns - nearest_integer(turns))
+    middle = 2.0 * PI * (turns - nearest_integer(turns))
     across = cofunction(pole)
     cos_sunset = (_PARALLAX - sin_latitude * pole) / at_least(cos_latitude * across, 1e-9)
     sunset = arccos(cos_sunset)
-    angle = abs(hour_angle)  # Mornings mirror afternoons.
-    first, last = at_least(angle - half_width, -sunset), at_most(angle + half_width, sunset)
+    first, last = at_least(middle - half_width, -sunset), at_most(middle + half_width, sunset)
     if (cos_sunset > -1.0) & (first < last):
-        angle = 0.5 * (first + last)
-    east = across * sin(angle if hour_angle < 0.0 else -angle)
-    return _local(across * cos(angle), east, pole, sin_latitude, cos_latitude)
+        return first, last
+    return middle - half_width, middle + half_width
+
+
+@formula
+def at_hour_angle(
+    angle: float, pole: float, sin_latitude: float, cos_latitude: float
+) -> tuple[float, float, float]:
+    across = cofunction(pole)
+    return _local(across * cos(angle), across * sin(-angle), pole, sin_latitude, cos_latitude)
+
+
+@formula
+def _sunlit_middle(
+    solar_time: float, half_width: float, pole: float, sin_latitude: float, cos_latitude: float
+) -> tuple[float, float, float]:
+    first, last = sunlit_part(solar_time, half_width, pole, sin_latitude, cos_latitude)
+    return at_hour_angle(0.5 * (first + last), pole, sin_latitude, cos_latitude)
 
 
 def _ephemeris(seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

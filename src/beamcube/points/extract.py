@@ -13,9 +13,10 @@ import xarray as xr
 from beamcube.errors import BeamcubeError, doubt, lacking, unknown
 from beamcube.exporting.writers import write_csv
 from beamcube.lazy.conversion import with_planes_apart
-from beamcube.lazy.irradiance import separate, transpose
+from beamcube.lazy.irradiance import separate, shade, transpose
 from beamcube.lazy.opening import grid_of, open_ghi
 from beamcube.lazy.producer import beam_of
+from beamcube.lazy.shade import unshaded
 from beamcube.lazy.time_axis import interval_coordinate, stamps_of, timing_of
 from beamcube.outputs import check_free, whole
 from beamcube.physics.calibration import Calibration
@@ -30,6 +31,8 @@ from beamcube.sources.options import Reading
 from beamcube.sources.products import require_global
 from beamcube.stations.lists import read_sites
 from beamcube.store.metadata import ORIGIN
+from beamcube.terrain.horizons import open_source
+from beamcube.terrain.places import horizons_at
 
 
 def extract(
@@ -43,6 +46,7 @@ def extract(
     transposition: str = "perez",
     albedo: float = 0.2,
     calibration: Any = None,
+    horizon: Any = None,
     variables: Iterable[str] = (),
     start: str | None = None,
     end: str | None = None,
@@ -63,6 +67,8 @@ def extract(
         The site's own pixel, bilinear interpolation, or the mean of `box` × `box` pixels.
     model, planes, transposition, albedo, calibration
         What to compute for the sites' pixels, as in `run`. Of a cube, they replace what is stored.
+    horizon
+        What `horizon` returns or takes, such as an elevation model. Each site is shaded by its own.
     variables, start, end
         Fewer variables, or a shorter period.
     output
@@ -85,23 +91,32 @@ def extract(
         calibration = calibration.due(*map(grids.attrs.get, ORIGIN))
     separating = model is not None or calibration is not None or not stored
     separation = separation or _own_model(grids)
-    if not planes and (transposition, albedo) != ("perez", 0.2):
+    shading = horizon is not None
+    if separating or planes or shading:
+        grids = unshaded(grids, horizon)
+    if not planes and (transposition != "perez" or (albedo != 0.2 and not shading)):
         doubt("transposition and albedo apply only to planes that are named here, with --plane.")
     if not planes and separating and "gti" in grids:
         doubt("The cube's gti is of its own model, and is left out. Name planes to recompute it.")
+    elif not planes and shading and "gti" in grids:
+        doubt("The cube's gti is not shaded, and is left out. Name planes to recompute it.")
     if separating:
         beam = [beam_of(grids).reset_coords(drop=True)] if separation is PRODUCER else []
         grids = _only(grids, ["ghi"]).assign({each.name: each for each in beam})
-    elif wanted and not planes:
+    elif wanted and not (planes or shading):
         grids = _only(grids, wanted)
-    if planes:
+    if planes or shading:
         grids = grids.drop_dims("plane", errors="ignore")
     stencils, _ = place(grids, listed, method, box)
     pixels = read_pixels(grids, stencils)
     if separating:
         pixels = separate(pixels, separation, calibration=calibration)
+    if shading:
+        horizon = _of_members(horizon, listed[stencils.inside], stencils)
+        pixels, stencils = pixels.isel(pixel=stencils.members.ravel()), stencils.unshared()
+        pixels = shade(pixels, horizon, albedo)
     if planes:
-        tilted = transpose(pixels, planes, transposition, albedo=albedo)
+        tilted = transpose(pixels, planes, transposition, albedo=albedo, horizon=horizon)
         pixels = pixels.assign(tilted.data_vars).assign_attrs(tilted.attrs)
     series = blend(_only(pixels, wanted) if wanted else pixels, stencils, listed)
     if write:
@@ -176,6 +191,16 @@ def _open(
         cube = source.to_dataset(name=source.name or "ghi")
     is_ghi = isinstance(source, xr.DataArray) and "ghi" in cube
     return between(cube, *Reading(start=start, end=end).period()), not is_ghi
+
+
+def _of_members(horizon: Any, sites: pd.DataFrame, stencils: Stencils) -> xr.Dataset:
+    """Along `pixel`, each site's horizon for each of its pixels in turn."""
+    latitude, longitude = sites["latitude"].to_numpy(), sites["longitude"].to_numpy()
+    source = open_source(horizon, latitude=latitude.mean())
+    found = horizons_at(source, latitude, longitude, list(sites.index))
+    found = found.drop_vars([name for name in found.coords if name != "azimuth"])
+    owners = np.arange(len(sites)).repeat(stencils.members.shape[1])
+    return found.isel(site=xr.Variable("pixel", owners), missing_dims="ignore")
 
 
 def _own_model(cube: xr.Dataset) -> Model:

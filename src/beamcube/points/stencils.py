@@ -1,7 +1,7 @@
 """Which pixels stand for a site, and with what weights."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pyproj import Geod
@@ -18,7 +18,7 @@ _Taps = tuple[np.ndarray, np.ndarray]  # Along one axis: indices and weights, as
 
 @dataclass(frozen=True)
 class Stencils:
-    """The pixels of the sites that are on the grid. Each pixel is listed once."""
+    """The pixels of the sites that are on the grid. At first, each is listed once."""
 
     inside: np.ndarray
     """For every site, whether it is on the grid."""
@@ -33,6 +33,14 @@ class Stencils:
     members: np.ndarray
     """For each site inside, which pixels contribute."""
     weights: np.ndarray
+
+    def unshared(self) -> "Stencils":
+        """With each site's members listed in turn, even where sites have pixels in common."""
+        members = np.arange(self.members.size).reshape(self.members.shape)
+        own = members[:, 0] + (self.members == self.own[:, None]).argmax(axis=1)
+        per_pixel = "rows", "columns", "latitude", "longitude"
+        listed = {name: getattr(self, name)[self.members.ravel()] for name in per_pixel}
+        return replace(self, own=own, members=members, **listed)
 
 
 def find_stencils(

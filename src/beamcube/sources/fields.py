@@ -1,5 +1,7 @@
 """Static grids that users bring: altitude, albedo, tilt, azimuth, scan delay."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,6 +36,11 @@ class Field:
 
     def read(self, grid: Grid) -> tuple[np.ndarray, str]:
         """The value at each cell of a grid, from the nearest of its own cells; and the units."""
+        with self.opened() as (variable, layout, own_grid):
+            return _sample(variable, layout, own_grid, grid), text(variable.attrs, "units")
+
+    @contextmanager
+    def opened(self) -> Iterator[tuple[Variable, Layout, Grid]]:
         try:
             with open_file(self.path, tiff=True) as file, about(self.path):
                 name = self._choose(file)
@@ -42,8 +49,7 @@ class Field:
                 time_axis = structure.layout.time_axis
                 if time_axis is not None and variable.shape[time_axis] > 1:
                     raise BeamcubeError(f"{name} varies with time. Save one map, such as its mean.")
-                values = _sample(variable, structure.layout, own_grid, grid)
-                return values, text(variable.attrs, "units")
+                yield variable, structure.layout, own_grid
         except UnreadableFile as error:  # Unlike a slot, it cannot be skipped.
             remedy = "Give a sound netCDF file, GeoTIFF or Zarr store."
             raise BeamcubeError(f"Cannot read {self.path}: {error.reason}. {remedy}") from None

@@ -27,9 +27,13 @@ def open_geotiff(path: str) -> Iterator[File]:
             raise BeamcubeError(
                 f"{path} has no coordinate system, or is rotated. Warp it with gdalwarp."
             )
-        mapping = {"crs_wkt": image.crs.to_wkt()}
-        if image.crs.is_geographic:
-            mapping = {"grid_mapping_name": "latitude_longitude"}
+        mapping, foreign = {"grid_mapping_name": "latitude_longitude"}, {}
+        if not image.crs.is_geographic:
+            unit, metres = image.crs.linear_units_factor
+            mapping = {"crs_wkt": image.crs.to_wkt()}
+            if metres != 1:  # Such as the feet of the State Plane systems.
+                mapping, foreign = {"crs_wkt": _in_metres(mapping["crs_wkt"])}, {"map_units": unit}
+                to_map = to_map.scale(metres) * to_map
         variables = {
             "y": _constant(("y",), to_map.f + to_map.e * (np.arange(image.height) + 0.5), {}),
             "x": _constant(("x",), to_map.c + to_map.a * (np.arange(image.width) + 0.5), {}),
@@ -37,12 +41,22 @@ def open_geotiff(path: str) -> Iterator[File]:
         }
         for n in range(image.count):
             attrs = {"scale_factor": image.scales[n], "add_offset": image.offsets[n]}
-            attrs["units"] = image.units[n] or ""
+            attrs |= {"units": image.units[n] or "", **foreign}
             if image.nodatavals[n] is not None:
                 attrs["_FillValue"] = image.nodatavals[n]
             dtype, read = np.dtype(image.dtypes[n]), partial(_read, image, n + 1)
             variables[f"band{n + 1}"] = View(("y", "x"), image.shape, dtype, attrs, read)
         yield File(path, {}, variables)
+
+
+def _in_metres(wkt: str) -> str:
+    import pyproj
+
+    crs = pyproj.CRS(wkt).to_2d().to_json_dict()
+    crs.pop("id", None)
+    for axis in crs.get("source_crs", crs)["coordinate_system"]["axis"]:
+        axis["unit"] = "metre"
+    return pyproj.CRS.from_json_dict(crs).to_wkt()
 
 
 def _constant(dims: tuple[str, ...], values: np.ndarray, attrs: dict[str, str]) -> View:

@@ -1,0 +1,210 @@
+"""What a horizon hides: the sun at times, and always a part of the sky.
+
+A horizon is (direction, pixel) in degrees. Its directions are evenly spaced, clockwise from north.
+The hidden sky is uniform, as in Dozier and Frew 1990, IEEE TGRS 28, 963-969.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from beamcube.physics import sun
+from beamcube.physics.compiler import Cells, compiled, formula, over_cells
+from beamcube.physics.elementary import DEGREE, NAN, PI, arccos, at_least, at_most, cofunction, sin
+from beamcube.physics.rules import Flag
+from beamcube.physics.scene import Scene, predictor
+
+SECTORS = 12
+"""A tracker's view changes with every slot, so it is summed over these, and not all directions."""
+
+SHADED_BY = "shaded_by"
+"""The attribute of shaded irradiance, which names the source of its horizon."""
+
+Vector = tuple[np.ndarray, ...]
+"""East, north and up: each per pixel, or each per cell."""
+
+_MISSING, _SHADED = int(Flag.MISSING), int(Flag.SHADED)
+
+
+@dataclass(frozen=True)
+class Skyline:
+    heights: np.ndarray
+
+    @predictor
+    def _strips(self) -> np.ndarray:
+        """What the hidden sky's integrals need of each direction: (term, direction, pixel)."""
+        strips = np.empty((3, *self.heights.shape), np.float32)
+        _integrate(self.heights, strips)
+        return strips
+
+    def _in_sectors(self, count: int) -> np.ndarray:
+        means = np.zeros((3, count, self.heights.shape[1]), np.float32)
+        _average(self._strips, means)
+        return means
+
+    @predictor
+    def hidden_from_level(self) -> np.ndarray:
+        """The share of a horizontal plane's view that the terrain fills."""
+        return self._in_sectors(1)[1, 0]
+
+    def hidden_from(self, normal: Vector) -> np.ndarray:
+        """The share of a plane's view in which terrain stands in front of the sky."""
+        strips = self._strips if normal[0].ndim == 1 else self._in_sectors(SECTORS)
+        azimuths = np.linspace(0, 2 * np.pi, len(self.heights), endpoint=False)
+        middles = azimuths.reshape(strips.shape[1], -1).mean(axis=1)
+        bearings = np.array([np.sin(middles), np.cos(middles)], np.float32)
+        hidden = np.zeros_like(normal[0])
+        _hide(strips, bearings, *map(np.atleast_2d, (*normal, hidden)))
+        return hidden
+
+    def sunlit(self, scene: Scene) -> np.ndarray:
+        """1 where the sun clears the terrain, and else 0. For a mean, its share of the daylight."""
+        if not scene.slots.timing.averaged:
+            return over_cells(_clear, self._clearance(*over_cells(_bearing, *scene.sun)))
+        # Two looks for each direction that the sun passes.
+        steps = math.ceil(2 * len(self.heights) * scene.slots.timing.averaged / 86400)
+        per_pixel = scene.slots.direction[:, 2:], *scene.frames[:2]
+        place = [scene.spread(values) for values in per_pixel]
+        ends = over_cells(sun.sunlit_part, scene.solar_time, scene.slots.half_width, *place)
+        looks = (
+            self._clearance(*over_cells(_bearing_between, *ends, step / steps, *place))
+            for step in range(steps + 1)
+        )
+        total, before = np.zeros_like(scene.cos_zenith), next(looks)
+        for after in looks:
+            total += over_cells(_clear_between, before, after)
+            before = after
+        return total / np.float32(steps)
+
+    def _clearance(self, turns: Cells, elevation: Cells) -> Cells:
+        _lower_by_horizon(self.heights, turns, elevation)
+        return elevation
+
+
+@formula
+def on_level(
+    ghi: float,
+    dni: float,
+    dhi: float,
+    flag: int,
+    sunlit: float,
+    hidden: float,
+    albedo: float,
+    cos_zenith: float,
+    dni_extra: float,
+) -> tuple[float, float, float, int]:
+    """GHI, DNI, DHI and the flag beneath a horizon.
+
+    The circumsolar share is Hay's. The terrain is lit as the site is, its own reflection included.
+    """
+    if cos_zenith <= 0.0:
+        return ghi, dni, dhi, flag
+    circumsolar = dhi * at_most(dni / dni_extra, 1.0)
+    lost_beam = (1.0 - sunlit) * dni * cos_zenith
+    lost_sky = (1.0 - sunlit) * circumsolar + hidden * (dhi - circumsolar)
+    incoming = at_least(ghi - lost_beam - lost_sky, 0.0)
+    reflected = incoming * albedo * hidden / at_least(1.0 - albedo * hidden, 1e-6)
+    diffuse = at_least(dhi - lost_sky, 0.0) + reflected
+    marks = _SHADED * (sunlit < 1.0) | _MISSING * math.isnan(diffuse)
+    return incoming + reflected, dni * sunlit + 0.0 * diffuse, diffuse, flag | marks
+
+
+@formula
+def sky_on_plane(
+    sky: float, without_sun: float, sunlit: float, hidden: float, cos_tilt: float
+) -> float:
+    """A model's diffuse light beneath a horizon, given that with the sun behind the plane."""
+    dome = at_most(without_sun, sky)
+    lost = at_most(hidden / at_least(0.5 * (1.0 + cos_tilt), 1e-6), 1.0)
+    return at_least(sky - (1.0 - sunlit) * (sky - dome) - lost * dome, 0.0)
+
+
+@compiled
+def _integrate(heights: np.ndarray, strips: np.ndarray) -> None:
+    for k in range(len(heights)):
+        for p in range(heights.shape[1]):
+            angle = heights[k, p] * DEGREE
+            sine = sin(angle)
+            strips[0, k, p] = angle
+            strips[1, k, p] = sine * sine
+            strips[2, k, p] = angle + sine * cofunction(sine)
+
+
+@compiled
+def _average(strips: np.ndarray, means: np.ndarray) -> None:
+    width = strips.shape[1] // means.shape[1]
+    weight = np.float32(1 / width)
+    for term in range(len(strips)):
+        for k in range(strips.shape[1]):
+            strip, mean = strips[term, k], means[term, k // width]
+            for p in range(len(mean)):
+                mean[p] += weight * strip[p]
+
+
+@compiled
+def _hide(
+    strips: np.ndarray, bearings: np.ndarray, east: Cells, north: Cells, up: Cells, hidden: Cells
+) -> None:
+    weight = np.float32(1 / strips.shape[1])
+    for t in range(len(hidden)):
+        for k in range(strips.shape[1]):
+            x, y = bearings[0, k], bearings[1, k]
+            for p in range(hidden.shape[1]):
+                lean = east[t, p] * x + north[t, p] * y
+                strip = _strip(strips[0, k, p], strips[1, k, p], strips[2, k, p], lean, up[t, p])
+                hidden[t, p] += weight * strip
+
+
+@formula
+def _strip(height: float, by_up: float, by_lean: float, lean: float, up: float) -> float:
+    """2 ∫ max(0, up·sin e + lean·cos e)·cos e de, from the horizontal to the terrain's height."""
+    whole = up * by_up + lean * by_lean
+    edge = arccos(abs(up) / at_least(math.sqrt(up * up + lean * lean), 1e-9))  # Of the plane.
+    to_edge = whole if height <= edge else lean * edge
+    if up < 0.0:
+        return at_least(to_edge, 0.0)
+    return at_least(whole - to_edge if lean < 0.0 else whole, 0.0)
+
+
+@formula
+def _bearing(east: float, north: float, up: float) -> tuple[float, float]:
+    """The azimuth in turns, and the elevation in degrees."""
+    level = at_least(math.sqrt(east * east + north * north), 1e-9)
+    turns = arccos(north / level) / (2.0 * PI)
+    return 1.0 - turns if east < 0.0 else turns, at_least(90.0 - arccos(up) / DEGREE, 0.0)
+
+
+@formula
+def _bearing_between(
+    first: float, last: float, share: float, pole: float, sin_latitude: float, cos_latitude: float
+) -> tuple[float, float]:
+    hour_angle = first + share * (last - first)
+    east, north, up = sun.at_hour_angle(hour_angle, pole, sin_latitude, cos_latitude)
+    return _bearing(east, north, up)
+
+
+@compiled
+def _lower_by_horizon(heights: np.ndarray, turns: Cells, elevation: Cells) -> None:
+    count = np.uint32(len(heights))
+    for t in range(len(turns)):
+        for p in range(turns.shape[1]):
+            position = turns[t, p] * np.float32(count)
+            position = position if position < np.float32(count) else 0.0  # Also in space.
+            before = np.uint32(at_least(position, 0.0))
+            after = np.uint32(before + 1 if before + 1 < count else 0)
+            low, high = heights[before, p], heights[after, p]
+            elevation[t, p] -= low + (position - np.float32(before)) * (high - low)
+
+
+@formula
+def _clear(clearance: float) -> float:
+    return 1.0 if clearance >= 0.0 else 0.0 if clearance < 0.0 else NAN
+
+
+@formula
+def _clear_between(before: float, after: float) -> float:
+    """The share of a step in which a clearance that changes evenly is not negative."""
+    if (before >= 0.0) & (after >= 0.0):
+        return 1.0
+    return (at_least(before, 0.0) + at_least(after, 0.0)) / (abs(before) + abs(after))

@@ -1,0 +1,102 @@
+"""`horizon`: at a list of sites, or on the grid of an elevation model."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from beamcube.errors import BeamcubeError
+from beamcube.exporting.writers import write_csv
+from beamcube.outputs import check_free, whole
+from beamcube.physics.shading import SECTORS
+from beamcube.stations.lists import read_sites
+from beamcube.terrain import horizons
+from beamcube.terrain.elevation import Elevation
+from beamcube.terrain.places import horizons_at
+
+
+def horizon(
+    elevation: Any,
+    sites: Any = None,
+    *,
+    directions: int | None = None,
+    convention: str | None = None,
+    output: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+) -> xr.Dataset:
+    """The horizon around each site, or around each cell of an elevation model.
+
+    Parameters
+    ----------
+    elevation
+        Heights in metres, in any coordinate system: a GeoTIFF or netCDF file, tiles (a list, a
+        glob or a folder) or a DataArray. Or a measured profile: a file from PVGIS or PVsyst, a
+        table with `azimuth` and `horizon`, or a Series by azimuth. Or a file that this wrote.
+    sites
+        As in `extract`. Without them, an elevation model gives a horizon for each of its cells.
+    directions
+        How many to compute: a multiple of 12. By default 360 at sites, and 36 on a grid.
+    convention
+        Where a profile's azimuth is 0, if its file does not tell: "north" (and east is 90),
+        "pvgis" (south, and west is 90) or "pvsyst" (towards the equator, and west is 90).
+    output, overwrite
+        A file to write: .nc, or for sites also .csv.
+
+    Returns
+    -------
+    `horizon` in degrees, along `azimuth`, which runs clockwise from true north. `sky_view`, the
+    share of a uniform sky's light that reaches the ground. From an elevation model also `slope`
+    and `aspect` in degrees, `altitude` in metres, and `cut_short`, the share of the directions in
+    which the model ends too near. A grid is lazy if it is large.
+
+    Examples
+    --------
+    >>> skyline = bc.horizon("srtm.tif", {"Vent": (46.8597, 10.9142)})
+    >>> bc.extract("slots/*.nc", {"Vent": (46.8597, 10.9142)}, horizon=skyline, planes="30/180")
+    """
+    path = None if output is None else Path(output).expanduser()
+    if path:
+        if path.suffix.lower() not in (".nc", ".csv"):
+            raise BeamcubeError(f"Cannot tell the format of {path}. End it in .nc or .csv.")
+        check_free(path, overwrite)
+    if directions is not None and directions not in range(SECTORS, 3601, SECTORS):
+        raise BeamcubeError(f"directions is {directions!r}. Give a multiple of 12, such as 72.")
+    listed = None if sites is None else read_sites(sites)
+    latitude = np.nan if listed is None else listed["latitude"].mean()
+    source = horizons.open_source(elevation, convention, latitude)
+    if directions and not isinstance(source, Elevation):
+        raise BeamcubeError("directions is for an elevation model. Leave it out for a profile.")
+    if listed is not None:
+        result = _at_sites(source, listed, int(directions or horizons.AT_SITES))
+    elif isinstance(source, Elevation):
+        result = horizons.on_grid(source, int(directions or horizons.ON_GRIDS))
+    else:
+        result = source
+    if path:
+        with whole(path) as draft:
+            (_to_csv if path.suffix.lower() == ".csv" else horizons.write_netcdf)(result, draft)
+        if result.chunks and path.suffix.lower() == ".nc":  # Or it would be computed again.
+            return xr.open_dataset(path, decode_coords="all", chunks={})
+    return result
+
+
+def _at_sites(source: horizons.Source, sites: pd.DataFrame, directions: int) -> xr.Dataset:
+    ids, position = list(sites.index), [sites[key].to_numpy() for key in ("latitude", "longitude")]
+    if isinstance(source, Elevation):
+        found = horizons.at_sites(source, ids, position[0], position[1], directions)
+    else:
+        found = horizons_at(source, position[0], position[1], ids).reset_coords(drop=True)
+        found = found if "site" in found.dims else found.expand_dims(site=len(ids))
+        found = found.assign_coords(site=ids)
+        found = found.assign_coords(latitude=("site", position[0]), longitude=("site", position[1]))
+    return found.assign_coords(name=("site", sites["name"].to_numpy())).transpose("site", ...)
+
+
+def _to_csv(found: xr.Dataset, path: Path) -> None:
+    if {*found["horizon"].dims} - {"site", "azimuth"}:
+        raise BeamcubeError("A CSV file holds the horizons of sites. For a grid, write a .nc file.")
+    heights = found["horizon"].transpose(..., "azimuth").astype(float).round(2)
+    write_csv(heights.to_series().reset_index(), path)

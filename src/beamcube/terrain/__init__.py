@@ -1,0 +1,1 @@
+"""Elevation models, and the horizons that they or a survey give."""

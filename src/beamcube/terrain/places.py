@@ -1,0 +1,124 @@
+"""Which horizon a site or a pixel gets."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from beamcube.errors import BeamcubeError, doubt
+from beamcube.sources.coordinates import find_grid
+from beamcube.sources.grid import REACH, Grid
+from beamcube.terrain.elevation import Elevation
+from beamcube.terrain.horizons import AT_SITES, ON_GRIDS, Source, at_sites, name_of, of_layers
+from beamcube.terrain.survey import Survey
+
+_SAME_SITE = 0.5  # Kilometres.
+
+
+def horizons_at(
+    source: Source, latitude: np.ndarray, longitude: np.ndarray, sites: Sequence[str] | None = None
+) -> xr.Dataset:
+    """Horizons along `site`, one for each place; or without that dimension, if all share one.
+
+    The places are the named `sites`, or else pixels in any shape, of which some may be in space.
+    """
+    latitude, longitude = np.asarray(latitude, float), np.asarray(longitude, float)
+    if isinstance(source, Elevation) and (sites or latitude.size == 1):
+        names = sites or [f"{latitude.item():g}, {longitude.item():g}"]
+        return at_sites(source, names, latitude.ravel(), longitude.ravel(), AT_SITES)
+    if isinstance(source, Elevation):
+        return _surveyed(source, latitude, longitude)
+    source = source.drop_vars("name", errors="ignore")
+    if "site" not in source.dims and source["horizon"].ndim > 1:
+        return _from_grid(source, latitude, longitude, sites)
+    return _from_sites(source, latitude.ravel(), longitude.ravel(), sites)
+
+
+def _surveyed(model: Elevation, latitude: np.ndarray, longitude: np.ndarray) -> xr.Dataset:
+    survey, known = Survey(model, ON_GRIDS), np.isfinite(latitude)
+    (rows, columns), coarser = _cells(model.name, model.grid, latitude, longitude, None)
+    if coarser:
+        found = survey.of_sites(latitude[known], longitude[known], ["A pixel"] * known.sum())
+    else:
+        window = [range(index.min(), index.max() + 1) for index in (rows, columns)]
+        found = survey.of_cells(*window)[:, rows - rows.min(), columns - columns.min()]
+    return _with_space(of_layers(model.name, found, ("site",), {}), known)
+
+
+def _from_grid(
+    horizons: xr.Dataset, latitude: np.ndarray, longitude: np.ndarray, sites: Sequence[str] | None
+) -> xr.Dataset:
+    located = find_grid(horizons.variables, {*horizons["horizon"].dims} - {"azimuth"}, "crs")
+    cells, _ = _cells(name_of(horizons), located.grid, latitude, longitude, sites)
+    picks = {dim: xr.Variable("site", i) for dim, i in zip(located.dims, cells, strict=True)}
+    found = horizons.isel(picks).reset_coords(drop=True).load()
+    return _with_space(found, np.isfinite(latitude))
+
+
+def _cells(
+    name: str, grid: Grid, latitude: np.ndarray, longitude: np.ndarray, sites: Sequence[str] | None
+) -> tuple[np.ndarray, bool]:
+    """The row and column of each place on the Earth, and whether they are far coarser pixels."""
+    index, known = np.array(grid.index_of(latitude, longitude)), np.isfinite(latitude)
+    last = np.subtract(grid.shape, 1)[:, None]
+    outside = ~(np.abs(index[:, known] - last / 2) <= last / 2 + 0.5).all(axis=0)
+    if outside.any():
+        what = f"Site {sites[outside.argmax()]!r} lies" if sites else "Some of the pixels lie"
+        remedy = "Check the position" if sites else "Give a smaller bbox"
+        raise BeamcubeError(
+            f"{what} outside {name}, which covers {grid.extent}. {remedy}, or a larger model."
+        )
+    steps = np.hypot(*np.diff(index, axis=-1)) if latitude.ndim == 2 else np.empty(0)
+    if coarser := bool((steps > 2).any()):
+        doubt(
+            f"A pixel is far wider than a cell of {name}, and gets the horizon of its centre "
+            "alone. For a map on the terrain, use run with terrain (--terrain)."
+        )
+    return np.rint(index[:, known]).clip(0, last).astype(int), coarser or latitude.ndim < 2
+
+
+def _with_space(found: xr.Dataset, known: np.ndarray) -> xr.Dataset:
+    if known.all():
+        return found
+    return found.assign_coords(site=np.flatnonzero(known)).reindex(site=range(known.size))
+
+
+def _from_sites(
+    horizons: xr.Dataset, latitude: np.ndarray, longitude: np.ndarray, sites: Sequence[str] | None
+) -> xr.Dataset:
+    """By name, else by position. A single horizon also serves the pixels around its site."""
+    name, own = name_of(horizons), horizons.sizes.get("site", 1)
+    names = [str(site) for site in np.atleast_1d(horizons.coords.get("site", []))]
+    listed = horizons if "site" in horizons.dims else horizons.expand_dims("site")
+    placed = "latitude" in listed.coords and "longitude" in listed.coords
+    positions = (listed[key].values if placed else np.nan for key in ("latitude", "longitude"))
+    north, east = (np.broadcast_to(values, own) for values in positions)
+    if own == 1 and not (sites and (names or placed)):
+        if (_kilometres(latitude, longitude, north, east) > REACH).any():
+            raise BeamcubeError(
+                f"{name} is the horizon at latitude {north[0]:g}, longitude {east[0]:g}, and the "
+                f"irradiance lies over {REACH:g} km from there. Select the place first."
+            )
+        if sites and len(sites) > 1:
+            doubt(f"The one horizon in {name} is used for all {len(sites)} sites.")
+        return listed.isel(site=0, drop=True).load()
+    chosen = []
+    for at, place in enumerate(zip(latitude, longitude, strict=True)):
+        site, away = sites[at] if sites else None, _kilometres(*place, north, east)
+        nearest = names.index(site) if site in names else int(away.argmin())
+        if away[nearest] > _SAME_SITE or (site not in names and not placed):
+            what = f"site {site!r} at " if sites else ""
+            raise BeamcubeError(
+                f"{name} has no horizon for {what}latitude {place[0]:g}, longitude {place[1]:g}. "
+                "Add it there, or select the horizon of one site."
+            )
+        chosen.append(nearest)
+    return listed.isel(site=chosen).load()
+
+
+def _kilometres(
+    latitude: object, longitude: object, north: np.ndarray, east: np.ndarray
+) -> np.ndarray:
+    """Good for the short distances that matter here."""
+    across = ((east - longitude + 180) % 360 - 180) * np.cos(np.radians(north))
+    return 111.2 * np.hypot(north - latitude, across)
