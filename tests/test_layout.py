@@ -6,6 +6,7 @@ import beamcube
 LAYERS = [
     "cli",
     "demo",
+    "assessment",
     "fitting",
     "calibration",
     "validation",

@@ -2,6 +2,10 @@
 
 from . import separation as separation
 from . import transposition as transposition
+from .assessment.exceedance import exceedance as exceedance
+from .assessment.series import to_pvlib as to_pvlib
+from .assessment.site import site as site
+from .assessment.typical import typical_year as typical_year
 from .batch.runner import run as run
 from .batch.status import status as status
 from .calibration.adaptation import adapt as adapt

@@ -3,7 +3,7 @@ from pathlib import Path
 
 
 def demo(folder: Path = Path("demo"), /) -> None:
-    """Make a few days of synthetic satellite data, and run them as if they were real.
+    """Make synthetic satellite data, and from them a cube, a validation and a site report.
 
     Parameters
     ----------
@@ -15,5 +15,5 @@ def demo(folder: Path = Path("demo"), /) -> None:
     results = tour(folder)
     print("All of this is synthetic: it shows the tool, not the weather.")
     for title, path in results.items():
-        print(f"  {title + ':':<24}{path}")
+        print(f"  {title + ':':<25}{path}")
     print(f"Next, try: beamcube map {shlex.quote(str(results['The cube']))} -o dni.png")

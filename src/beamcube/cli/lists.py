@@ -29,6 +29,7 @@ _PLANES = _List(
     r"(([\d.]+|latitude)/([\d.]+|equator)|(single|dual)-axis(\(.*\))?|terrain),?", _planes
 )
 _LISTS = {
+    "--at": _NUMBERS,
     "--bbox": _NUMBERS,
     "--hours": _NUMBERS,
     "--limits": _NUMBERS,

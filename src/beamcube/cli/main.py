@@ -33,6 +33,7 @@ _COMMANDS = [
     "validate",
     "compare",
     "adapt",
+    "site",
 ]
 
 

@@ -12,11 +12,15 @@ def sky(times: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) -> tuple
     """The true GHI, DNI and DHI. The arguments are broadcast against one another."""
     hours = ((times - TIMES[0]) / np.timedelta64(1, "h")).astype(np.float32)
     latitude, longitude = np.asarray(latitude, np.float32), np.asarray(longitude, np.float32)
-    mu = _cos_zenith(times, latitude, longitude).clip(0)
+    return under(cloud_cover(hours, latitude, longitude), cos_zenith(times, latitude, longitude))
+
+
+def under(cover: np.ndarray, mu: np.ndarray) -> tuple[np.ndarray, ...]:
+    """GHI, DNI and DHI from the cloud cover and the cosine of the zenith."""
+    mu = mu.clip(0)
     airmass = 1 / np.maximum(mu, 0.03)
     beam = 0.97 * SOLAR_CONSTANT * 0.76 ** (airmass**0.68) * (mu > 0)
     clear = beam * mu + 105 * np.sqrt(mu)
-    cover = cloud_cover(hours, latitude, longitude)
     dni = beam * (1 - cover) ** 2.2
     ghi = np.maximum(clear * (1 - 0.8 * cover**1.3), dni * mu)
     return ghi, dni, ghi - dni * mu
@@ -39,7 +43,7 @@ def cloud_cover(hours: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) 
     return (1 / (1 + np.exp(-3.5 * (field - 0.3))) * 1.05 - 0.05).clip(0)
 
 
-def _cos_zenith(times: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
+def cos_zenith(times: np.ndarray, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
     moments = np.asarray(times)
     x, y, z = Slots.at(moments.ravel(), Timing(1)).direction.T.reshape(3, *moments.shape)
     north, east = np.radians(latitude), np.radians(longitude)

@@ -2,6 +2,7 @@
 
 import logging
 from pathlib import Path
+from typing import Any
 
 from beamcube.batch.runner import run
 from beamcube.demo.slots import TITLE, write_slots
@@ -30,9 +31,18 @@ def tour(folder: Path) -> dict[str, Path]:
     stations = write_stations(folder / "stations")
     title = "Demo: a synthetic cube against synthetic stations"
     validate(cube, stations, output=folder / "validation", title=title, overwrite=True)
+    from beamcube.assessment.site import site
+    from beamcube.demo.record import SITE, write_record
+
+    _log.info("Assessing a site from twelve synthetic years.")
+    years, weather = write_record(folder / "years")
+    options: dict[str, Any] = {"name": "a synthetic site", "timezone": "UTC+1", "planes": planes}
+    site(years, SITE, weather=weather, output=folder / "site", overwrite=True, **options)
     return {
         "Synthetic GHI files": folder / "slots",
         "The cube": cube,
         "Synthetic stations": stations,
-        "The report": folder / "validation" / REPORT,
+        "The validation report": folder / "validation" / REPORT,
+        "Twelve synthetic years": years.parent,
+        "The site report": folder / "site" / REPORT,
     }

@@ -152,7 +152,7 @@ def errors_by(figure: Figure, series: Sequence[Series], conditions: Sequence[str
             centres, style = (edges[1:] + edges[:-1]) / 2, {"color": one.colour, "markersize": 3.5}
             upper.plot(centres, first / counts, "o-", **style)
             lower.plot(centres, np.sqrt(second / counts), "o-", **style)
-        _zero(upper)
+        zero_line(upper)
         lower.set_xlabel(title)
     panels[0, 0].set_ylabel(f"Bias, {WATTS}")
     panels[1, 0].set(ylabel=f"RMSE, {WATTS}", ylim=(0, None))
@@ -181,7 +181,7 @@ def yields(figure: Figure, series: Sequence[Series]) -> None:
     distorted.set(title=f"From {PLANT[0]} to {PLANT[1]}", xlabel=f"KSI, {WATTS}")
     starting.set_ylabel("Yield error, %")
     for axes in figure.axes:
-        _zero(axes)
+        zero_line(axes)
     _legend(figure, series)
 
 
@@ -191,7 +191,7 @@ def _top(one: Series, series: Sequence[Series]) -> float:
     return max(100, 100 * np.ceil(max(np.quantile(values, 0.999) for values in rivals) / 100))
 
 
-def _zero(axes: Axes) -> None:
+def zero_line(axes: Axes) -> None:
     axes.axhline(0, color=_MUTED, linewidth=0.7, zorder=1)
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(FuncFormatter(_with_sign))

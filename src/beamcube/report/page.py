@@ -3,14 +3,13 @@
 from itertools import cycle
 from typing import Any
 
-import jinja2
 import numpy as np
 import pandas as pd
 
-from beamcube._version import __version__
 from beamcube.report import figures, wording
 from beamcube.report.figures import COLOURS, Series, drawn
 from beamcube.report.locator import station_map
+from beamcube.report.templates import filled
 from beamcube.report.verdict import Verdict
 from beamcube.scores.pairing import orientation
 from beamcube.scores.study import PLANT, Study
@@ -21,26 +20,15 @@ _LONGEST_LABEL = 24
 
 
 def render(study: Study, verdict: Verdict, title: str | None) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("beamcube.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {
-        name: getattr(wording, name) for name in ("number", "signed", "counted")
-    }
     main = study.contests[0]
     stations = _stations(study)
     series = _leaders(study, main) if verdict.of_models else _variables(study)
     powering = [one for one in series if one.pairs.contest != "dhi"] or series
-    return environment.get_template("report.html").render(
+    return filled(
+        "report.html",
         title=title or _TITLES[verdict.of_models],
         study=study,
         verdict=verdict,
-        version=__version__,
-        words=wording,
         plant=PLANT,
         main=main,
         first=min(row["first"] for row in stations),

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from beamcube.scores.study import FOR_PLANES
 
-WATTS = "W/m²"
+WATTS, ENERGY = "W/m²", "kWh/m²"
 LABELS = {"dni": "DNI", "ghi": "GHI", "dhi": "DHI", "gti": "GTI", "gti_from_ghi": "GTI"}
 INPUTS = {
     "gti": "from measured components",
@@ -42,6 +42,11 @@ def counted(count: int, noun: str) -> str:
 def listed(words: Iterable[str]) -> str:
     *most, last = words
     return f"{', '.join(most)} and {last}" if most else last
+
+
+def place(latitude: float, longitude: float) -> str:
+    north, east = "NS"[latitude < 0], "EW"[longitude < 0]
+    return f"{abs(latitude):.4f}°\xa0{north}, {abs(longitude):.4f}°\xa0{east}"
 
 
 def off_by(percent: float) -> str:

@@ -1,0 +1,149 @@
+"""One site's assessment, and the folder that a client is handed."""
+
+import json
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from datetime import timezone
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from beamcube.assessment import files, summary
+from beamcube.assessment.exceedance import LEVELS, about_length
+from beamcube.assessment.hours import local_hours
+from beamcube.assessment.series import described
+from beamcube.assessment.typical import TOLERANCES, Months, missed
+from beamcube.assessment.weather import NEEDED
+from beamcube.errors import BeamcubeError
+from beamcube.outputs import whole
+
+REPORT = "report.html"
+FILES = (
+    REPORT,
+    "summary.json",
+    "series.csv",
+    *(f"{year}{kind}" for year in ("typical", "p90") for kind in (".epw", "_sam.csv")),
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assessment:
+    """What `site` returns for a site. It prints as its exceedance values."""
+
+    summary: dict[str, Any]
+    """The content of summary.json, such as `summary["dni"]["p90"]` in kWh m-2 a year."""
+    series: xr.Dataset
+    """The whole record, which `to_pvlib` takes."""
+    typical: pd.DataFrame | None
+    """As `typical_year` returns it. None if the record lacks a usable month."""
+    p90: pd.DataFrame | None
+    """The P90 year. None also if the record has fewer than three years."""
+
+    @property
+    def exceedance(self) -> pd.DataFrame:
+        """In kWh m-2 a year: a row for each variable, and columns such as p90 and p90_life."""
+        rows = {name: v for name, v in self.summary.items() if name[:3] in ("ghi", "dni", "gti")}
+        levels = [f"p{level}" for level in LEVELS]
+        table = {key: [row[key] for row in rows.values()] for key in levels}
+        table |= {f"{key}_life": [row["life"][key] for row in rows.values()] for key in levels[1:]}
+        return pd.DataFrame(table, pd.Index(list(rows), name="variable"), dtype=float)
+
+    def __repr__(self) -> str:
+        table = self.exceedance.rename_axis(None).to_string(
+            float_format="{:.0f}".format, na_rep="-"
+        )
+        life = self.summary["ghi"]["life"]["years"]
+        return f"{self.summary['site']['name']}, in kWh/m² a year (life: {life} years)\n{table}"
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What the user asks of one site's assessment."""
+
+    clock: timezone
+    plant: str
+    life: int
+    uncertainty: Mapping[str, float]
+    basis: Mapping[str, str]
+    """Where each uncertainty is from: default, campaign or user."""
+
+
+def assess(series: xr.Dataset, months: xr.Dataset, terms: Terms, folder: Path | None) -> Assessment:
+    """From one site's series and its monthly sums."""
+    figures = summary.irradiation(months, terms.uncertainty, terms.life)
+    if lacking := [n for n, total in enumerate(figures["ghi"]["months"], 1) if total is None]:
+        raise BeamcubeError(
+            f"Site {series['site'].item()!r}: the record covers only {12 - len(lacking)} of the "
+            "12 calendar months. An assessment needs a whole year, and ten for a reliable P90. "
+            "For a shorter record, use `beamcube extract` or `beamcube aggregate`."
+        )
+    hours = local_hours(series, terms.clock)
+    facts = summary.FORMAT | {"units": "kWh m-2"}
+    facts["site"] = summary.site_of(series, str(terms.clock))
+    facts["data"] = summary.data_of(series, months) | {"uncertainty_from": dict(terms.basis)}
+    years, notes = _years(hours, figures, terms.plant, facts)
+    for year in years.values():
+        year.attrs = described(series) | {"label": "center", "interval": 3600}
+    notes = [about_length(len(figures["ghi"]["years"])), *notes]
+    facts = {**figures, **facts, "notes": list(filter(None, notes))}
+    result = Assessment(facts, series, years.get("typical"), years.get("p90"))
+    if folder:
+        _write(result, hours, folder)
+    return result
+
+
+def _years(
+    hours: pd.DataFrame, figures: dict[str, Any], plant: str, facts: dict[str, Any]
+) -> tuple[dict[str, pd.DataFrame], list[str | None]]:
+    """The years that can be made, which are entered in `facts`; and what to say about them."""
+    try:
+        months = Months(hours)
+    except BeamcubeError as error:
+        return {}, [str(error)]
+    years, notes = {}, []
+    for name, level in ("typical", 50), ("p90", 90):
+        targets = {variable: figures[variable][f"p{level}"] for variable in TOLERANCES}
+        if all(targets.values()):
+            years[name] = months.year(targets, plant)
+            facts[f"{name}_year"] = summary.year_of(years[name], targets, plant)
+            notes.append(missed(years[name], targets, level))
+    gaps = [n for n in NEEDED if any(n not in y or y[n].isna().any() for y in years.values())]
+    if gaps:
+        notes.append(
+            f"The weather files have the code for missing in {' and '.join(gaps)}. Without air "
+            "temperature and wind speed, SAM gives a PV yield of zero. Concentrating plants also "
+            "need dew point, humidity and pressure. Give them with weather (--weather)."
+        )
+    return years, notes
+
+
+def _write(result: Assessment, hours: pd.DataFrame, folder: Path) -> None:
+    from beamcube.report.site import render  # Matplotlib takes a second to load.
+
+    facts = result.summary
+    contents: dict[str, Iterable[bytes]] = {
+        REPORT: [render(facts, hours).encode()],
+        "summary.json": [(json.dumps(facts, indent=2, allow_nan=False) + "\n").encode()],
+        "series.csv": files.record(result.series),
+    }
+    for name, year in ("typical", result.typical), ("p90", result.p90):
+        if year is not None:
+            arguments = year, facts["site"], _about(name, facts["data"])
+            contents[f"{name}.epw"] = files.epw(*arguments)
+            contents[f"{name}_sam.csv"] = files.sam(*arguments)
+    with ExitStack() as drafts:
+        for name, parts in contents.items():
+            with drafts.enter_context(whole(folder / name)).open("wb") as file:
+                file.writelines(parts)
+    for name in set(FILES) - set(contents):  # It would pass for a part of this assessment.
+        (folder / name).unlink(missing_ok=True)
+
+
+def _about(year: str, data: Mapping[str, Any]) -> str:
+    origin = f"GHI from {data['source']}" if "source" in data else None
+    model = f"DNI by {data['separation_model']}" if "separation_model" in data else None
+    period = f"{year.capitalize()} year of {data['first'][:10]} to {data['last'][:10]}"
+    return " ".join(f"{part}." for part in (period, origin, model) if part)

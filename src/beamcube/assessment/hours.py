@@ -1,0 +1,112 @@
+"""A site's series as means over the hours of local standard time."""
+
+from datetime import datetime, timedelta, timezone
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from beamcube.assessment.weather import WEATHER, interpolated
+from beamcube.errors import BeamcubeError, doubt
+from beamcube.lazy.positions import place_of
+from beamcube.lazy.time_axis import timing_of
+from beamcube.physics import gaps, sun
+from beamcube.physics.timing import Timing
+from beamcube.sources.zones import zone
+from beamcube.sums.periods import Axis
+
+_HOUR, _DAY = 3600, 86400
+_FARTHEST_CLOCK = 3.5  # Hours from solar time. Western China has 3.
+_STARLIGHT = 1e-7  # Keeps the course of a clear day above zero, so that its integral always rises.
+
+
+def standard_time(name: Any, longitude: float) -> timezone:
+    """A zone without its daylight saving. By default that of the nearest 15° meridian."""
+    if name is None:
+        return timezone(timedelta(hours=round(longitude / 15)))
+    seasons = (datetime(datetime.now().year, month, 15) for month in (1, 7))
+    offset = min(zone(name).utcoffset(season) or timedelta() for season in seasons)
+    if abs((offset / timedelta(hours=1) - longitude / 15 + 12) % 24 - 12) > _FARTHEST_CLOCK:
+        doubt(
+            f"The timezone {name} is far from the solar time at longitude {longitude:g}. "
+            "Check its sign: zones west of Greenwich are negative, such as UTC-7."
+        )
+    return timezone(offset)
+
+
+def check_step(series: xr.Dataset) -> None:
+    if (interval := timing_of(series).interval) > _HOUR:
+        raise BeamcubeError(
+            f"The slots are {interval / _HOUR:g} hours apart. A typical year needs a value every "
+            "hour or more often. For P50 and P90 alone, use bc.exceedance."
+        )
+
+
+def local_hours(series: xr.Dataset, clock: timezone) -> pd.DataFrame:
+    """Whole local days, stamped at the middle of each hour.
+
+    Each slot's energy is shared among its hours as a clear day would share it, so sums are kept.
+    Gaps within a day are made up as `aggregate` does. `observed` is the share that was not.
+    """
+    check_step(series)
+    place = {name: float(value) for name, value in place_of(series["ghi"]).items()}
+    where, axis = (place["latitude"], place["longitude"]), Axis.of(series)
+    step, lead = axis.timing.interval, int(clock.utcoffset(None).total_seconds())
+    first = _seconds(axis.timing.middles(axis.stamps(np.array(0)))) + round(place["scan_delay"])
+    days = (first + axis.rows[[0, -1]] * step + lead) // _DAY
+    hours = np.arange(days[0] * _DAY, (days[1] + 1) * _DAY + 1, _HOUR) - lead
+    # From a slot before the first midnight to one after the last.
+    start, stop = (hours[[0, -1]] - first) // step + [-1, 2]
+    middles = first + np.arange(start, stop) * step
+    slots = np.append(middles, middles[-1] + step) - step // 2
+    midnights = np.r_[0, middles.searchsorted(hours[24:-1:24]), len(middles)]
+
+    moments = np.union1d(hours, slots)
+    height = sun.position(moments.astype("M8[s]"), *where).cos_zenith.astype(float)
+    at_slots, at_hours = moments.searchsorted(slots), moments.searchsorted(hours)
+    clear = {"ghi": height.clip(0), "dni": np.exp(-0.15 / height.clip(1e-3))}
+    means = {}
+    for name, course in clear.items():
+        light = np.r_[0, ((course[1:] + course[:-1] + _STARLIGHT) * np.diff(moments)).cumsum()]
+        values = axis.regular(series[name].to_numpy().astype(np.float32), start, stop)
+        due = np.diff(light[at_slots]) / step / 2
+        due = np.where(due > _STARLIGHT, due, 0).astype(np.float32)
+        whole = gaps.made_up(values[:, None], due[:, None], midnights, gaps.NEARBY)[:, 0]
+        edges = light[at_slots], light[at_hours]
+        means[name] = _shared(whole, *edges) * step / _HOUR
+        if name == "ghi":
+            seen = _shared(due * np.isfinite(values), *edges) * step / _HOUR
+            daylight = _shared(due, *edges) * step / _HOUR
+
+    centres = (hours[:-1] + _HOUR // 2).astype("M8[s]")
+    index = pd.DatetimeIndex(centres, name="time").tz_localize("UTC").tz_convert(clock)
+    table = pd.DataFrame(_closed(means["ghi"], means["dni"], centres, where), index)
+    observed = (first + axis.rows * step).astype("M8[s]")
+    for name in WEATHER.keys() & set(series):
+        table[name] = interpolated(name, observed, series[name].to_numpy(), centres)
+    order = ["ghi", "dni", "dhi", *(name for name in WEATHER if name in table)]
+    return table[order].assign(daylight=daylight, observed=seen)
+
+
+def _shared(values: np.ndarray, slots: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    """The values, moved from between one set of edges to between another."""
+
+    def moved(amounts: np.ndarray) -> np.ndarray:
+        return np.diff(np.interp(hours, slots, np.r_[0, amounts.cumsum(dtype=float)]))
+
+    return np.where(moved(np.isnan(values)) > 1e-3, np.nan, moved(np.nan_to_num(values)).clip(0))
+
+
+def _closed(
+    ghi: np.ndarray, dni: np.ndarray, centres: np.ndarray, where: tuple[float, float]
+) -> dict[str, np.ndarray]:
+    """With the DHI that makes ghi = dhi + dni·cos z hold for the sun of the hour."""
+    frame = sun.horizon(*np.array([[where[0]], [where[1]], [0]], np.float32))
+    up = sun.direction(sun.Slots.at(centres, Timing(_HOUR, "center")), frame).up[:, 0].clip(0)
+    dni = np.minimum(dni, ghi / up.clip(1e-6))
+    return {"ghi": ghi, "dni": dni, "dhi": (ghi - dni * up).clip(0)}
+
+
+def _seconds(moment: Any) -> int:
+    return int(moment.astype("M8[s]").astype(np.int64))

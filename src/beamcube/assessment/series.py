@@ -1,0 +1,131 @@
+"""The whole record at some sites: from a cube or GHI files, with a campaign and the weather."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from beamcube.assessment.weather import with_weather
+from beamcube.errors import BeamcubeError
+from beamcube.lazy.conversion import as_dataset, with_planes_apart
+from beamcube.lazy.positions import place_of
+from beamcube.lazy.time_axis import timing_of
+from beamcube.points.extract import extract
+from beamcube.sources import climatology
+from beamcube.sources.zones import zone
+from beamcube.stations.columns import COMPONENTS
+from beamcube.stations.lists import read_sites
+from beamcube.store.metadata import ORIGIN
+
+_OF_A_SERIES = "time", "plane", "bound"
+
+
+def to_pvlib(
+    cube: Any,
+    at: tuple[float, float] | None = None,
+    *,
+    weather: Any = None,
+    timezone: str | float = "UTC",
+    **options: Any,
+) -> pd.DataFrame:
+    """A site's series as a table that pvlib's `ModelChain.run_model` takes as it is.
+
+    Parameters
+    ----------
+    cube
+        A cube or GHI files. Without `at`, the series of one site from `extract` or `separate`.
+    at
+        The site's latitude and longitude in degrees.
+    weather
+        ERA5 files, a table of temperature and wind, or a list of such files.
+    timezone
+        The zone of the index, such as "Europe/Rome".
+    options
+        Those of `extract`, such as `model`, `planes`, `calibration`, `start` and `end`.
+
+    Returns
+    -------
+    `ghi`, `dni`, `dhi` and any planes in W m-2, and weather such as `temp_air` (°C) and
+    `wind_speed` (m/s). The index is the true time of observation, or the middle of a mean. `attrs`
+    has `latitude`, `longitude` and `altitude`.
+
+    Examples
+    --------
+    >>> table = bc.to_pvlib("cube.zarr", at=(45.8, 8.6), weather="era5/*.nc")
+    >>> chain.run_model(table)
+    """
+    clock = zone(timezone)
+    series = one_site(cube, at, weather, options)
+    columns = with_planes_apart(series.drop_vars("flag", errors="ignore"))
+    index = pd.DatetimeIndex(series["observation_time"].values, name="time", tz="UTC")
+    values = {name: column.to_numpy().astype(float) for name, column in columns.items()}
+    table, timing = pd.DataFrame(values, index.tz_convert(clock)), timing_of(series)
+    table.attrs = described(series) | {"interval": timing.interval}
+    table.attrs["label"] = "center" if timing.averaged else "instant"
+    return table
+
+
+def one_site(cube: Any, at: Any, weather: Any, options: dict[str, Any]) -> xr.Dataset:
+    """With the dimension `time`, and perhaps `plane`."""
+    if at is None and options:
+        raise BeamcubeError(f"{', '.join(options)} applies only together with at. Give both.")
+    series = _as_sites(cube) if at is None else at_sites(cube, listed(at), options)
+    return (series if weather is None else with_weather(series, weather)).isel(site=0)
+
+
+def listed(at: Any, name: str | None = None) -> pd.DataFrame:
+    """One site, as `read_sites` gives them."""
+    if np.shape(at) not in ((2,), (3,)):
+        raise BeamcubeError(f"at is {at!r}. Give (latitude, longitude), such as (45.8, 8.6).")
+    sites = read_sites({"site": tuple(at)})
+    north, east = sites.iloc[0][["latitude", "longitude"]]
+    place = f"{abs(north):g}°{'NS'[int(north < 0)]} {abs(east):g}°{'EW'[int(east < 0)]}"
+    return sites.assign(name=name or place).set_axis(pd.Index([name or "site"], name="id"))
+
+
+def at_sites(cube: Any, sites: pd.DataFrame, options: dict[str, Any]) -> xr.Dataset:
+    series = extract(cube, sites, **options)
+    require_components(series)
+    return series.assign_coords(
+        altitude=_altitudes(series, sites["altitude"][series["site"].values])
+    )
+
+
+def require_components(series: xr.Dataset) -> None:
+    if lacking := [name for name in COMPONENTS if name not in series]:
+        remedy = "Name a model to compute them" if "ghi" in series else "Start from the GHI files"
+        raise BeamcubeError(f"The data have no {' and no '.join(lacking)}. {remedy}.")
+
+
+def described(series: xr.Dataset) -> dict[str, Any]:
+    """The place and the origin of one site's series."""
+    place = {name: float(series[name]) for name in ("latitude", "longitude", "altitude")}
+    keys = *ORIGIN, "separation_model"
+    return place | {key: series.attrs[key] for key in keys if key in series.attrs}
+
+
+def _as_sites(data: Any) -> xr.Dataset:
+    """One place's series, whoever made it, with the coordinates that `extract` gives."""
+    is_folder = isinstance(data, str | Path) and Path(data).expanduser().is_dir()
+    series = None if is_folder or isinstance(data, list) else as_dataset(data)
+    if series is None or any(n > 1 for d, n in series.sizes.items() if d not in _OF_A_SERIES):
+        raise BeamcubeError("Say which site: give at=(latitude, longitude), or select one first.")
+    require_components(series)
+    series = series.squeeze([dim for dim in series.dims if dim not in _OF_A_SERIES]).compute()
+    place = {name: [float(value)] for name, value in place_of(series["ghi"]).items()}
+    delay = np.timedelta64(round(place["scan_delay"][0]), "s")
+    seen = timing_of(series).middles(series["time"].values) + delay
+    others = [name for name in series.coords if name not in ("time", "plane", "interval")]
+    series = series.drop_vars(others).expand_dims(site=["site"])
+    series = series.assign_coords({name: ("site", value) for name, value in place.items()})
+    return series.assign_coords(
+        observation_time=(("site", "time"), seen[None]),
+        altitude=_altitudes(series, place.get("altitude", [np.nan])),
+    )
+
+
+def _altitudes(series: xr.Dataset, given: Any) -> xr.Variable:
+    place = series["latitude"].values, series["longitude"].values
+    return xr.Variable("site", climatology.altitude(*place, np.asarray(given, float)))

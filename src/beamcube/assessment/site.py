@@ -1,0 +1,207 @@
+"""`site`: from a cube or GHI files to a folder for each site."""
+
+import logging
+import re
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from beamcube.assessment.assessment import FILES, Assessment, Terms, assess
+from beamcube.assessment.exceedance import check_years
+from beamcube.assessment.hours import check_step, standard_time
+from beamcube.assessment.series import at_sites, listed
+from beamcube.assessment.typical import check_plant
+from beamcube.assessment.uncertainty import DEFAULT, stated
+from beamcube.assessment.weather import named, with_weather
+from beamcube.errors import BeamcubeError, doubt
+from beamcube.export.writers import write_csv
+from beamcube.lazy.conversion import planes_of
+from beamcube.lazy.irradiance import transpose
+from beamcube.outputs import check_free, whole
+from beamcube.points import Method
+from beamcube.points.extract import describe_method
+from beamcube.stations.lists import read_sites
+from beamcube.sums.aggregate import aggregate
+
+_log = logging.getLogger(__name__)
+
+OVERVIEW = "overview.csv"
+
+
+def site(
+    cube: Any,
+    at: tuple[float, float] | None = None,
+    *,
+    sites: Any = None,
+    name: str | None = None,
+    output: str | PathLike[str] | None = None,
+    weather: Any = None,
+    timezone: str | float | None = None,
+    plant: str = "pv",
+    life: int = 25,
+    uncertainty: float | Mapping[str, float] | str | None = None,
+    campaign: Any = None,
+    planes: Any = (),
+    transposition: str = "perez",
+    albedo: float = 0.2,
+    model: Any = None,
+    calibration: Any = None,
+    method: Method = "nearest",
+    box: int = 3,
+    overwrite: bool = False,
+    **reading: Any,
+) -> Any:
+    """Assess a site: P50 and P90, a typical year for SAM or PVsyst, and a report.
+
+    Parameters
+    ----------
+    cube
+        A cube or GHI files, of a year or more. Ten years give a reliable P90.
+    at, name
+        One site's latitude and longitude in degrees, perhaps with its altitude in m; and its name.
+    sites
+        In place of `at`, a list of sites as in `extract`.
+    output
+        A folder for report.html, summary.json, series.csv and the weather files. With `sites` it
+        gets a folder for each, and overview.csv.
+    weather
+        ERA5 files, a table of temperature and wind, or a list of such files.
+    timezone, plant
+        As in `typical_year`.
+    life
+        The plant's life in years.
+    uncertainty
+        Of the data in per cent, as in `exceedance`. It goes before what a campaign would give.
+    campaign
+        A station list, or a table from `read_station`. A site is adapted to its nearest station.
+    planes, transposition, albedo, model, calibration, method, box, reading
+        As in `extract`.
+
+    Returns
+    -------
+    An object with `summary`, `exceedance`, `series`, `typical` and `p90`. With `sites`, a dict of
+    such objects by id.
+
+    Examples
+    --------
+    >>> result = bc.site("sarah/", at=(45.8, 8.6), planes="30/180", output="ispra")
+    >>> result.summary["dni"]["p90"]  # kWh m-2 a year
+    """
+    if (at is None) == (sites is None) or (name is not None and at is None):
+        raise BeamcubeError(
+            "Give either one site with at (--at LAT LON) and name, or a list with sites (--sites)."
+        )
+    check_plant(plant)
+    check_years("life", life)
+    given = stated(uncertainty)
+    table = read_sites(sites) if at is None else listed(at, name)
+    clocks = {id: standard_time(timezone, east) for id, east in table["longitude"].items()}
+    root = None if output is None else Path(output).expanduser()
+    folders = _free_folders(root, table.index, at is None, overwrite) if root else {}
+    stations = {}
+    if campaign is not None:
+        from beamcube.assessment.campaign import corrected, stations_of
+
+        stations = stations_of(campaign, table)
+
+    _log.info("Reading the record.")
+    options = {"planes": planes, "transposition": transposition, "albedo": albedo, "model": model}
+    options |= {"calibration": calibration, "method": method, "box": box}
+    record = at_sites(cube, table, options | reading)
+    check_step(record)
+    record.attrs |= {"input": named(cube), "extraction": describe_method(method, box)}
+    if weather is not None:
+        record = with_weather(record, weather)
+    sums = _monthly(record)
+
+    results = {}
+    for done, id in enumerate(record["site"].values.tolist(), 1):
+        series, months, measured = record.sel(site=id), sums.sel(site=id), dict[str, float]()
+        if id in stations:
+            sky, measured = corrected(series, stations[id], model)
+            series = _with_sky(series, sky, planes, transposition, albedo)
+            months = _monthly(series)
+        sources = {"default": DEFAULT, "campaign": measured, "user": given}
+        basis = {kind: source for source, values in sources.items() for kind in values}
+        terms = Terms(clocks[id], plant, life, DEFAULT | measured | given, basis)
+        results[id] = assess(series, months, terms, folders.get(id))
+        if at is None:
+            total = record.sizes["site"]
+            _log.info("Assessed %d of %d sites.", done, total, extra={"progress": (done, total)})
+    _tell(results, guessed_clock=timezone is None and bool(root))
+    if root and at is None:
+        _write_overview(results, folders, root / OVERVIEW)
+    return results if at is None else next(iter(results.values()))
+
+
+def _monthly(series: xr.Dataset) -> xr.Dataset:
+    names = [name for name in ("ghi", "dni", "gti") if name in series]
+    return aggregate(series, "month", variables=names, units="kWh")
+
+
+def _with_sky(
+    series: xr.Dataset, sky: xr.Dataset, planes: Any, transposition: str, albedo: float
+) -> xr.Dataset:
+    """The series with other GHI, DNI and DHI, and with the planes that follow from them."""
+    if "gti" in series and not planes:
+        raise BeamcubeError(
+            f"A campaign changes the cube's planes ({', '.join(planes_of(series))}). "
+            "Name the planes to compute again, with planes (--plane)."
+        )
+    series = series.assign(sky.data_vars).assign_attrs(sky.attrs)
+    if planes:
+        series["gti"] = transpose(sky, planes, transposition, albedo=albedo)["gti"]
+    return series
+
+
+def _free_folders(
+    root: Path, ids: Iterable[str], several: bool, overwrite: bool
+) -> dict[str, Path]:
+    """Refuses a taken output now, rather than after the work."""
+    folders: dict[str, Path] = {}
+    taken = set()
+    for id in ids:
+        stem = name = re.sub(r"[^\w-]+", "_", id).strip("_-")[:60] or "site"
+        count = 1
+        while name.casefold() in taken:  # Some file systems ignore the case.
+            name = f"{stem}_{(count := count + 1)}"
+        taken.add(name.casefold())
+        folders[id] = root / name if several else root
+    paths = [folder / name for folder in folders.values() for name in FILES]
+    for path in paths + [root / OVERVIEW] * several:
+        check_free(path, overwrite)
+    return folders
+
+
+def _tell(results: Mapping[str, Assessment], guessed_clock: bool) -> None:
+    """Each note once, however many sites it holds for."""
+    sites: dict[str, list[str]] = {}
+    for id, result in results.items():
+        for note in result.summary["notes"]:
+            sites.setdefault(note, []).append(id)
+    for note, ids in sites.items():
+        doubt(note if len(ids) == len(results) else f"{', '.join(map(repr, ids))}: {note}")
+    if guessed_clock:
+        zones = dict.fromkeys(result.summary["site"]["timezone"] for result in results.values())
+        _log.info(
+            "Local standard time is taken as %s, from the longitude. Set another with --timezone.",
+            " or ".join(zones),
+        )
+
+
+def _write_overview(
+    results: Mapping[str, Assessment], folders: Mapping[str, Path], path: Path
+) -> None:
+    tables = []
+    for id, result in results.items():
+        place = {
+            key: result.summary["site"][key] for key in ("id", "name", "latitude", "longitude")
+        }
+        table = result.exceedance.reset_index()
+        tables.append(pd.DataFrame(place, table.index).join(table).assign(folder=folders[id].name))
+    with whole(path) as draft:
+        write_csv(pd.concat(tables), draft)

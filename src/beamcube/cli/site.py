@@ -1,0 +1,87 @@
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+from beamcube.points import Method
+from beamcube.sources.options import Reading
+
+
+def site(
+    *inputs: str,
+    output: Annotated[str, Parameter(alias="-o")],
+    at: tuple[float, float] | None = None,
+    name: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,
+    sites: str | None = None,
+    weather: Annotated[tuple[str, ...], Parameter(consume_multiple=True, show_default=False)] = (),
+    timezone: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,
+    plant: Literal["pv", "csp"] = "pv",
+    life: int = 25,
+    uncertainty: str | None = None,
+    campaign: Annotated[str | None, Parameter(alias="--stations")] = None,
+    planes: Annotated[
+        tuple[str, ...], Parameter(name=["--plane", "--planes"], show_default=False)
+    ] = (),
+    transposition: str = "perez",
+    albedo: float = 0.2,
+    model: str | None = None,
+    calibration: str | None = None,
+    method: Method = "nearest",
+    box: int = 3,
+    overwrite: bool = False,
+    reading: Annotated[Reading | None, Parameter(name="*")] = None,
+) -> None:
+    """Assess a site: P50 and P90, a typical year for SAM or PVsyst, and a report.
+
+    Parameters
+    ----------
+    inputs
+        A cube; or GHI files, globs or folders. Ten years or more give a reliable P90.
+    output
+        A folder for the report, the figures, the weather files and the series.
+    at
+        The site's latitude and longitude, such as 45.8 8.6.
+    name
+        The site's name.
+    sites
+        In place of --at, a list with id, latitude and longitude. Each site gets a folder.
+    weather
+        ERA5 files, or a table with temperature and wind.
+    timezone
+        The local standard time, such as UTC-7 or Asia/Kolkata. Default: from the longitude.
+    plant
+        Choose the typical year for PV, or for a concentrating plant.
+    life
+        The plant's life, in years.
+    uncertainty
+        The standard uncertainty of the data, in per cent. Default: ghi=4,dni=8,gti=5.
+    campaign
+        A station list. Each site is adapted to the station that stands there.
+    planes
+        A plane to compute, as in `run`. May be repeated.
+    transposition
+        The model for those planes.
+    albedo
+        The albedo for those planes.
+    model
+        Separation model. Default: what the cube holds, or for GHI files that of `run`.
+    calibration
+        A file from `beamcube calibrate`, which corrects GHI before it is separated.
+    method
+        The site's own pixel, bilinear interpolation, or the mean of a box.
+    box
+        The side of that box, in pixels.
+    overwrite
+        Replace the files in the folder if they exist.
+    """
+    options = dict(locals())
+    from pathlib import Path
+
+    from beamcube.assessment.assessment import REPORT
+    from beamcube.assessment.site import OVERVIEW, site
+
+    del options["inputs"], options["reading"]
+    options["weather"] = weather or None
+    source = inputs[0] if len(inputs) == 1 else inputs
+    result = site(source, **options, **(reading.given if reading else {}))
+    print(*([result] if at else result.values()), sep="\n\n")
+    print(f"\nOpen {Path(output, REPORT if at else OVERVIEW)}")

@@ -1,0 +1,38 @@
+"""A site's assessment as one self-contained page."""
+
+import calendar
+from typing import Any
+
+import pandas as pd
+
+from beamcube.report import site_figures, wording
+from beamcube.report.figures import drawn
+from beamcube.report.locator import site_map
+from beamcube.report.templates import filled
+from beamcube.sources.options import format_duration
+
+
+def render(summary: dict[str, Any], hours: pd.DataFrame) -> str:
+    """`summary` is the content of summary.json, and `hours` the record in local standard time."""
+    variables = {
+        f"Plane {figures['plane']}" if "plane" in figures else name.upper(): figures
+        for name, figures in summary.items()
+        if name[:3] in wording.LABELS
+    }
+    site, data = summary["site"], summary["data"]
+    return filled(
+        "site.html",
+        summary=summary,
+        site=site,
+        data=data,
+        variables=variables,
+        step=format_duration(data["interval"]),
+        months=list(calendar.month_abbr)[1:],
+        years=sorted({year for figures in variables.values() for year in figures["years"]}),
+        map=drawn(site_map, site["latitude"], site["longitude"]),
+        by_month=drawn(site_figures.months, variables),
+        by_year=drawn(site_figures.years, {name: variables[name] for name in ("GHI", "DNI")}),
+        by_hour=drawn(site_figures.month_by_hour, hours),
+        distribution=drawn(site_figures.distribution, hours["dni"]),
+        availability=site_figures.availability(data["availability_by_month"]),
+    )
