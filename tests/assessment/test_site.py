@@ -53,7 +53,9 @@ def test_names_stay_text_in_every_file(listed):
     assert list(root.parent.iterdir()) == [root] and len(set(folders)) == 3
     for path in [*root.rglob("*.csv"), *root.rglob("*.epw")]:
         with path.open(encoding="utf-8-sig", newline="") as file:
-            cells = {cell for row, _ in zip(csv.reader(file), range(20), strict=False) for cell in row}
+            cells = {
+                cell for row, _ in zip(csv.reader(file), range(20), strict=False) for cell in row
+            }
         assert not [cell for cell in cells if cell.lstrip().startswith(("=", "@", "+"))], path
     for name, folder in zip(results, folders, strict=True):
         assert json.loads((folder / "summary.json").read_text())["site"]["name"] == name
@@ -76,7 +78,9 @@ def test_the_files_are_read_back(listed, grids):
     again = bc.exceedance(folder / "series.csv", 90).squeeze()
     for name in "ghi", "dni", "gti_30_180":
         assert again[name] == pytest.approx(result.summary[name]["p90"], abs=0.1)
-    assert result.summary["ghi"]["p50"] == pytest.approx(grids["ghi"][:, 0, 1].sum() / 4000, abs=0.2)
+    assert result.summary["ghi"]["p50"] == pytest.approx(
+        grids["ghi"][:, 0, 1].values.sum() / 4000, abs=0.2
+    )
     assert bc.read_station(folder / "typical.epw")["dni"].sum() == pytest.approx(
         result.typical["dni"].sum(), rel=1e-4
     )
@@ -89,11 +93,15 @@ def test_a_campaign_corrects_the_series_and_lowers_the_uncertainty(grids, series
         bc.site(dim, AT, campaign=part, planes="30/180", uncertainty="gti=6").summary
         for part in (measured, measured[:"2021-06"])
     )
-    assert whole["ghi"]["p50"] == pytest.approx(series["ghi"].sum() / 4000, rel=0.015)
+    assert whole["ghi"]["p50"] == pytest.approx(series["ghi"].values.sum() / 4000, rel=0.015)
     assert whole["gti_30_180"]["p50"] > 1.1 * whole["ghi"]["p50"]
     data = [each["ghi"]["uncertainty_percent"]["data"] for each in (whole, half)]
     assert data == pytest.approx([2, np.sqrt((2**2 + 4**2) / 2)], abs=0.01)
-    assert whole["data"]["uncertainty_from"] == {"ghi": "campaign", "dni": "campaign", "gti": "user"}
+    assert whole["data"]["uncertainty_from"] == {
+        "ghi": "campaign",
+        "dni": "campaign",
+        "gti": "user",
+    }
 
 
 def test_the_command(grids, tmp_path, capsys):

@@ -42,7 +42,11 @@ def test_a_mean_is_stamped_at_its_middle(day):
 
 
 def test_era5_as_it_is_downloaded(day, tmp_path):
-    coords = {"valid_time": day["time"].values, "latitude": [39.75, 39.5], "longitude": [356.5, 356.75]}
+    coords = {
+        "valid_time": day["time"].values,
+        "latitude": [39.75, 39.5],
+        "longitude": [356.5, 356.75],
+    }
     values = {"t2m": (293.15, "K"), "d2m": (283.15, "K"), "sp": (93000, "Pa")}
     values |= {"u10": (3, "m s**-1"), "v10": (-4, "m s**-1")}
     elsewhere = np.array([[1.01, 1.01], [1.01, 1]]) * np.ones((24, 1, 1))

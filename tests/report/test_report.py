@@ -8,7 +8,8 @@ from sites import cube, minutes, station_list
 import beamcube as bc
 
 NAME = '<b>Ås</b> & "東京" $x^$ {{ 7 * 7 }} <script>document.title = "ran"</script>'
-SECTIONS = "verdict", "stations", "ranking", "scatter", "distributions", "conditions", "yield"
+SECTIONS = "verdict", "stations", "ranking", "monthly", "week", "scatter", "distributions"
+SECTIONS += "conditions", "yield"
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +46,7 @@ def test_the_page_is_whole_in_itself_with_the_verdict_first(browser, reports, na
     visit(browser, folder)
     assert select(browser, "section", "id") == [*SECTIONS, *planes, "quality", "method"]
     widths = select(browser, "img", "naturalWidth")
-    assert len(widths) == 5 + len(planes)
+    assert len(widths) == 5 + len(planes) + {"one": 1, "many": 3}[name]
     assert min(widths) > 600
     assert browser.execute_script("return performance.getEntriesByType('resource')") == []
     assert browser.get_log("browser") == []
@@ -66,6 +67,18 @@ def test_the_page_tells_what_was_put_into_the_data(browser, reports):
     assert "DNI is 10.0\xa0% too high" in select(browser, ".headline")[0]
     tests = [row.split("\t") for row in select(browser, "#quality tbody tr")]
     assert ["DNI outside BSRN's physically possible limits", "3"] in [row[:3:2] for row in tests]
+
+
+def test_monthly_sums_are_those_of_the_data(browser, reports):
+    visit(browser, reports["one"][0])
+    ground = minutes()
+    june = [row.split("\t")[-8] for row in select(browser, "#monthly tr")]
+    measured, modelled, difference, availability = june[1:5]
+    faulty = ground.loc["2024-06-02 10:00":"2024-06-02 10:44"].index
+    assert float(measured) == pytest.approx(ground["ghi"].drop(faulty).sum() / 60_000, rel=0.01)
+    assert float(modelled) == pytest.approx(1.1 * float(measured), abs=0.11)
+    assert (june[0], difference) == ("Jun", "+10.0")
+    assert float(availability) == pytest.approx(100 * len(ground) / 1440 / 30, abs=0.7)
 
 
 def test_names_stay_text(browser, reports):

@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Iterator, Mapping
 from datetime import timedelta
 from typing import Any
@@ -11,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from beamcube._version import __version__
-from beamcube.assessment.rows import Column, lines, moments, numbers, quoted, text
+from beamcube.assessment.rows import Column, in_ascii, lines, moments, numbers, quoted, text
 from beamcube.assessment.weather import NEEDED
 from beamcube.lazy.conversion import with_planes_apart
 from beamcube.lazy.time_axis import timing_of
@@ -121,9 +120,7 @@ def _offset(times: pd.DatetimeIndex) -> float:
 
 def _field(words: object) -> str:
     """The readers of these formats know no quotation marks, and differ in their encodings."""
-    letters = unicodedata.normalize("NFKD", str(words).replace("°", ""))
-    plain = "".join(c for c in letters if not unicodedata.combining(c))
-    return text(re.sub(r'[,;"]', " ", plain.encode("ascii", "replace").decode())) or "-"
+    return text(re.sub(r'[,;"]', " ", in_ascii(words))) or "-"
 
 
 def _made_by() -> str:

@@ -9,7 +9,6 @@ import xarray as xr
 
 from beamcube.assessment.weather import WEATHER, interpolated
 from beamcube.errors import BeamcubeError, doubt
-from beamcube.lazy.positions import place_of
 from beamcube.lazy.time_axis import timing_of
 from beamcube.physics import gaps, sun
 from beamcube.physics.timing import Timing
@@ -50,16 +49,17 @@ def local_hours(series: xr.Dataset, clock: timezone) -> pd.DataFrame:
     Gaps within a day are made up as `aggregate` does. `observed` is the share that was not.
     """
     check_step(series)
-    place = {name: float(value) for name, value in place_of(series["ghi"]).items()}
-    where, axis = (place["latitude"], place["longitude"]), Axis.of(series)
+    where, axis = (float(series["latitude"]), float(series["longitude"])), Axis.of(series)
     step, lead = axis.timing.interval, int(clock.utcoffset(None).total_seconds())
-    first = _seconds(axis.timing.middles(axis.stamps(np.array(0)))) + round(place["scan_delay"])
-    days = (first + axis.rows[[0, -1]] * step + lead) // _DAY
+    observed = series["observation_time"].to_numpy().astype("M8[s]")
+    seconds = observed.astype(np.int64)
+    days = (seconds[[0, -1]] + lead) // _DAY
     hours = np.arange(days[0] * _DAY, (days[1] + 1) * _DAY + 1, _HOUR) - lead
-    # From a slot before the first midnight to one after the last.
-    start, stop = (hours[[0, -1]] - first) // step + [-1, 2]
-    middles = first + np.arange(start, stop) * step
-    slots = np.append(middles, middles[-1] + step) - step // 2
+    # From a slot before the first midnight to one after the last. The scan delay may change.
+    start, stop = axis.rows[[0, -1]] + (hours[[0, -1]] - seconds[[0, -1]]) // step + [-1, 2]
+    rows = np.arange(start, stop)
+    middles = rows * step + np.interp(rows, axis.rows, seconds - axis.rows * step).astype(np.int64)
+    slots = np.maximum.accumulate(np.append(middles, middles[-1] + step) - step // 2)
     midnights = np.r_[0, middles.searchsorted(hours[24:-1:24]), len(middles)]
 
     moments = np.union1d(hours, slots)
@@ -82,7 +82,6 @@ def local_hours(series: xr.Dataset, clock: timezone) -> pd.DataFrame:
     centres = (hours[:-1] + _HOUR // 2).astype("M8[s]")
     index = pd.DatetimeIndex(centres, name="time").tz_localize("UTC").tz_convert(clock)
     table = pd.DataFrame(_closed(means["ghi"], means["dni"], centres, where), index)
-    observed = (first + axis.rows * step).astype("M8[s]")
     for name in WEATHER.keys() & set(series):
         table[name] = interpolated(name, observed, series[name].to_numpy(), centres)
     order = ["ghi", "dni", "dhi", *(name for name in WEATHER if name in table)]
@@ -106,7 +105,3 @@ def _closed(
     up = sun.direction(sun.Slots.at(centres, Timing(_HOUR, "center")), frame).up[:, 0].clip(0)
     dni = np.minimum(dni, ghi / up.clip(1e-6))
     return {"ghi": ghi, "dni": dni, "dhi": (ghi - dni * up).clip(0)}
-
-
-def _seconds(moment: Any) -> int:
-    return int(moment.astype("M8[s]").astype(np.int64))

@@ -1,5 +1,6 @@
 """Long tables as text, far sooner than by pandas: each distinct value is formatted only once."""
 
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -29,6 +30,11 @@ def text(words: object) -> str:
     """On one line, and such that no spreadsheet runs it."""
     line = " ".join("".join(c if c.isprintable() else " " for c in str(words)).split())
     return f"'{line}" if line.startswith(_FORMULA) else line
+
+
+def in_ascii(words: object) -> str:
+    letters = unicodedata.normalize("NFKD", str(words).replace("°", ""))
+    return "".join(c if c.isascii() else "?" for c in letters if not unicodedata.combining(c))
 
 
 def quoted(words: object) -> str:

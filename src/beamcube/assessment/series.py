@@ -10,7 +10,7 @@ import xarray as xr
 from beamcube.assessment.weather import with_weather
 from beamcube.errors import BeamcubeError
 from beamcube.lazy.conversion import as_dataset, with_planes_apart
-from beamcube.lazy.positions import place_of
+from beamcube.lazy.positions import delays_of, observed, place_of
 from beamcube.lazy.time_axis import timing_of
 from beamcube.points.extract import extract
 from beamcube.sources import climatology
@@ -115,8 +115,7 @@ def _as_sites(data: Any) -> xr.Dataset:
     require_components(series)
     series = series.squeeze([dim for dim in series.dims if dim not in _OF_A_SERIES]).compute()
     place = {name: [float(value)] for name, value in place_of(series["ghi"]).items()}
-    delay = np.timedelta64(round(place["scan_delay"][0]), "s")
-    seen = timing_of(series).middles(series["time"].values) + delay
+    seen = observed(delays_of(series), timing_of(series).middles(series["time"].values)).values
     others = [name for name in series.coords if name not in ("time", "plane", "interval")]
     series = series.drop_vars(others).expand_dims(site=["site"])
     series = series.assign_coords({name: ("site", value) for name, value in place.items()})

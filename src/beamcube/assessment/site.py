@@ -13,12 +13,13 @@ import xarray as xr
 from beamcube.assessment.assessment import FILES, Assessment, Terms, assess
 from beamcube.assessment.exceedance import check_years
 from beamcube.assessment.hours import check_step, standard_time
+from beamcube.assessment.rows import in_ascii
 from beamcube.assessment.series import at_sites, listed
 from beamcube.assessment.typical import check_plant
 from beamcube.assessment.uncertainty import DEFAULT, stated
 from beamcube.assessment.weather import named, with_weather
 from beamcube.errors import BeamcubeError, doubt
-from beamcube.export.writers import write_csv
+from beamcube.exporting.writers import write_csv
 from beamcube.lazy.conversion import planes_of
 from beamcube.lazy.irradiance import transpose
 from beamcube.outputs import check_free, whole
@@ -165,7 +166,8 @@ def _free_folders(
     folders: dict[str, Path] = {}
     taken = set()
     for id in ids:
-        stem = name = re.sub(r"[^\w-]+", "_", id).strip("_-")[:60] or "site"
+        # PySAM crashes on a path that is not in ASCII.
+        stem = name = re.sub(r"[^\w-]+", "_", in_ascii(id)).strip("_-")[:60] or "site"
         count = 1
         while name.casefold() in taken:  # Some file systems ignore the case.
             name = f"{stem}_{(count := count + 1)}"

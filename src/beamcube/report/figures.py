@@ -185,6 +185,33 @@ def yields(figure: Figure, series: Sequence[Series]) -> None:
     _legend(figure, series)
 
 
+def week(figure: Figure, series: Sequence[Series], longitude: float) -> None:
+    """The seven days with the most samples, in solar time. Of equal weeks, the middle one."""
+    figure.set_size_inches(WIDTH, 0.7 + 1.6 * len(series))
+    lead, day = np.timedelta64(round(240 * longitude), "s"), np.timedelta64(1, "D")
+    dates = (series[-1].pairs.moments + lead).astype("datetime64[D]")
+    starts = np.unique(dates)
+    counts = dates.searchsorted(starts + 7 * day) - dates.searchsorted(starts)
+    fullest = starts[counts == counts.max()]
+    start = fullest[len(fullest) // 2]
+    panels = figure.subplots(len(series), sharex=True, squeeze=False)[:, 0]
+    for axes, one in zip(panels, series, strict=True):
+        days = (one.pairs.moments + lead - start) / day
+        rows = np.flatnonzero((days >= 0) & (days < 7))
+        gaps = np.flatnonzero(np.diff(days[rows]) > 1.5 * one.pairs.interval / 86400) + 1
+        x, modelled, measured = (np.insert(v[rows], gaps, np.nan) for v in (days, *one.samples))
+        axes.plot(x, measured, color=_INK, linewidth=0.9, label="measured")
+        axes.plot(x, modelled, color=one.colour, linewidth=1.2, label="modelled")
+        axes.set(ylabel=f"{one.label}, {WATTS}", ylim=(0, None))
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, borderaxespad=0)
+    shown = np.arange(start, min(start + 7 * day, dates[-1] + day))
+    panels[-1].set(xlim=(0, len(shown)))
+    panels[-1].set_xticks(range(len(shown) + 1), [])
+    names = [f"{date:%d %b %Y}".lstrip("0") for date in shown.tolist()]
+    panels[-1].set_xticks(np.arange(len(shown)) + 0.5, names, minor=True)
+    panels[-1].tick_params(axis="x", which="minor", length=0)
+
+
 def _top(one: Series, series: Sequence[Series]) -> float:
     """A round end for an axis: the same for rival models, and not stretched by a stray value."""
     rivals = (values for other in series if other.pairs is one.pairs for values in other.steps)

@@ -1,6 +1,7 @@
 """Maps of one moment, or of sums."""
 
 import math
+import textwrap
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -86,13 +87,14 @@ def map(
     if plant and variable != "yield":
         raise BeamcubeError("lower and upper describe a plant, for the variable 'yield' only.")
     options = {"start": start, "end": end, "timezone": timezone, "min_coverage": min_coverage}
-    fields = _fields(cube, variable, plane, time, period, bbox, plant, options)
+    fields, credit = _fields(cube, variable, plane, time, period, bbox, plant, options)
     if ax and fields[1:]:
         raise BeamcubeError(f"ax holds one map, not {len(fields)}. Choose one with time.")
 
     canvas = Canvas.of(fields[0])
     axes = [ax] if ax else _panels(len(fields), canvas.proportion, on_screen=output is None)
     _draw(axes, canvas, fields, limits, cmap, title)
+    _sign(axes, credit)
     if output is None:
         return axes if axes[1:] else axes[0]
     with whole(path := Path(output).expanduser()) as draft:
@@ -110,8 +112,8 @@ def _fields(
     bbox: Any,
     plant: dict[str, float],
     options: dict[str, Any],
-) -> list[xr.DataArray]:
-    """One for each panel, in memory."""
+) -> tuple[list[xr.DataArray], str]:
+    """One for each panel, in memory; and where they are from."""
     spanned = options["start"] is not None or options["end"] is not None
     sums = period or subject.period_of(time) or spanned or variable in subject.DERIVED
     dataset = thinned(
@@ -142,7 +144,8 @@ def _fields(
     if (count := values.sizes.get("time", 1)) > _MOST_PANELS:
         raise BeamcubeError(f"That makes {count} maps. Choose one with time, or fewer periods.")
     values = values.compute()
-    return list(values.transpose("time", ...)) if "time" in values.dims else [values]
+    fields = list(values.transpose("time", ...)) if "time" in values.dims else [values]
+    return fields, subject.credit(dataset, "gti" if name == "yield" and plane else name)
 
 
 def _panels(count: int, proportion: float, on_screen: bool) -> list[Axes]:
@@ -199,6 +202,17 @@ def _draw(
         bar.set_ticks(range(flags.size), labels=names)
     bar.outline.set_visible(False)
     bar.ax.tick_params(labelsize=9, colors=_INK, length=2)
+
+
+def _sign(axes: list[Axes], credit: str) -> None:
+    """A single map carries it itself, since it may lie on the user's own axes."""
+    style: Any = {"fontsize": 8, "color": "#666666", "parse_math": False}
+    figure: Any = axes[0].get_figure()
+    if axes[1:]:
+        figure.supxlabel(credit, **style)
+    else:
+        inches = axes[0].get_position().width * figure.bbox.width / figure.dpi
+        axes[0].set_xlabel(textwrap.fill(credit, max(int(16 * inches), 40)), loc="left", **style)
 
 
 def check_limits(limits: Any) -> None:

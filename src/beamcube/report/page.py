@@ -11,11 +11,12 @@ from beamcube.report.figures import COLOURS, Series, drawn
 from beamcube.report.locator import station_map
 from beamcube.report.templates import filled
 from beamcube.report.verdict import Verdict
+from beamcube.scores.months import monthly
 from beamcube.scores.pairing import orientation
 from beamcube.scores.study import PLANT, Study
 
 _TITLES = {False: "Validation against ground stations", True: "Comparison of irradiance models"}
-_PANELS = 4
+_PANELS, _WEEKS = 4, 3
 _LONGEST_LABEL = 24
 
 
@@ -38,12 +39,39 @@ def render(study: Study, verdict: Verdict, title: str | None) -> str:
         results={name: _results(study, name) for name in study.contests},
         planes=[_planes(study, name, verdict) for name in study.contests if name.startswith("gti")],
         tests=_tests(study),
+        **_records_of_stations(study),
         map=drawn(station_map, [row["station"] for row in stations]),
         scatter=drawn(figures.scatter, series),
         distributions=drawn(figures.distributions, series),
         conditions=drawn(figures.errors_by, series, ["elevation", "clearness"]),
         yields=drawn(figures.yields, powering),
     )
+
+
+def _records_of_stations(study: Study) -> dict[str, Any]:
+    """Sums and series of the cube, or of the leading model, beside those of the stations."""
+    best = study.ranking.groupby("variable")["model"].first()
+    contests = [name for name in ("ghi", "dni") if name in best] or study.contests[:1]
+    shown: dict[str, dict[str, Series]] = {}
+    for contest, colour in zip(contests, COLOURS, strict=False):
+        for pairs in study.pairs:
+            if pairs.contest == contest and best[contest] in pairs.modelled:
+                one = Series(wording.LABELS[contest], pairs, best[contest], colour)
+                shown.setdefault(pairs.station, {}).setdefault(contest, one)
+    records: list[dict[str, Any]] = []
+    for id in (id for id in study.stations if id in shown):
+        station, series = study.stations[id], list(shown[id].values())
+        sums = {one.label: monthly(one.pairs, one.model, station, study.rules) for one in series}
+        years = sorted({year for table in sums.values() for year in table.index.year})
+        record = {"name": station.name, "series": series, "longitude": station.longitude}
+        records.append(record | {"sums": sums, "years": years})
+    longest = sorted(records, key=lambda record: -len(record["series"][0].pairs.measured))[:_WEEKS]
+    weeks = [
+        (record["name"], drawn(figures.week, record["series"], record["longitude"]))
+        for record in records
+        if any(record is other for other in longest)
+    ]
+    return {"records": records, "weeks": weeks, "leading": best[contests[0]]}
 
 
 def _records(table: pd.DataFrame, variable: str) -> list[dict[Any, Any]]:

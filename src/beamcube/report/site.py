@@ -1,6 +1,5 @@
 """A site's assessment as one self-contained page."""
 
-import calendar
 from typing import Any
 
 import pandas as pd
@@ -27,7 +26,6 @@ def render(summary: dict[str, Any], hours: pd.DataFrame) -> str:
         data=data,
         variables=variables,
         step=format_duration(data["interval"]),
-        months=list(calendar.month_abbr)[1:],
         years=sorted({year for figures in variables.values() for year in figures["years"]}),
         map=drawn(site_map, site["latitude"], site["longitude"]),
         by_month=drawn(site_figures.months, variables),

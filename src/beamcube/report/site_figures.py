@@ -3,7 +3,6 @@
 They have fixed margins, since a layout that fits itself would take most of a site's time.
 """
 
-import calendar
 from collections.abc import Mapping
 from itertools import cycle
 from typing import Any
@@ -14,12 +13,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from beamcube.report.figures import COLOURS, WIDTH, zero_line
-from beamcube.report.wording import ENERGY, WATTS, number
+from beamcube.report.wording import ENERGY, MONTHS, WATTS, number
 
 Variables = Mapping[str, Mapping[str, Any]]
 """By label, the figures that summary.json has for a variable."""
 
-_MONTHS = list(calendar.month_abbr)[1:]
 _CLASS = 50  # W m-2.
 
 
@@ -30,7 +28,7 @@ def months(figure: Figure, variables: Variables) -> None:
         left = np.arange(12) - 0.4 + at * width
         _bars(axes, left, 0.9 * width, variables[label]["months"], color=colour, label=label)
     axes.set(xlim=(-0.6, 11.6), ylabel=f"{ENERGY} a month")
-    axes.set_xticks(range(12), _MONTHS)
+    axes.set_xticks(range(12), MONTHS)
     axes.grid(axis="x", visible=False)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, borderaxespad=0, handlelength=1)
 
@@ -65,7 +63,7 @@ def month_by_hour(figure: Figure, hours: pd.DataFrame) -> None:
         frame: Any = {"extent": (0, 24, 11.5, -0.5), "aspect": "auto", "interpolation": "none"}
         image = axes.imshow(table.to_numpy(), "inferno", vmin=0, vmax=top, **frame)
         axes.set(xticks=range(0, 25, 6), xlabel="Hour, local standard time")
-        axes.set_yticks(range(0, 12, 2), _MONTHS[::2])
+        axes.set_yticks(range(0, 12, 2), MONTHS[::2])
         axes.grid(visible=False)
         _title(axes, label)
     box = panels[-1].get_position()

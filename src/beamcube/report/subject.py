@@ -3,6 +3,7 @@
 import os
 import re
 from contextlib import suppress
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import xarray as xr
 
 from beamcube.errors import BeamcubeError, unknown
 from beamcube.exporting.raster import Raster
-from beamcube.lazy.conversion import as_dataset
+from beamcube.lazy.conversion import as_dataset, origin_of
 from beamcube.lazy.opening import open_ghi
 from beamcube.lazy.time_axis import stamps_of, timing_of
 from beamcube.points.pixels import open_unchunked
@@ -161,7 +162,7 @@ def first_noon(variable: xr.DataArray) -> int:
 def when(field: xr.DataArray) -> str:
     """The time of one field, in words."""
     if "time" not in field.coords:
-        return ""
+        return field.attrs.get("span", "")
     stamp, facts = pd.Timestamp(field["time"].values), field["time"].attrs
     period, clock = facts.get("period"), facts.get("timezone", "UTC")
     if period is None:
@@ -175,7 +176,25 @@ def when(field: xr.DataArray) -> str:
 def heading(variable: xr.DataArray) -> str:
     name = str(variable.attrs.get("long_name", variable.name))
     plane = f" on {variable['plane'].item()}" if "plane" in variable.coords else ""
-    return name[:1].upper() + name[1:] + plane
+    level = (
+        f"P{variable['level'].item():g} of "
+        if "level" in variable.coords and "span" in variable.attrs
+        else ""
+    )
+    name = level + name + plane
+    return name[:1].upper() + name[1:]
+
+
+def credit(dataset: xr.Dataset, name: str) -> str:
+    """Where a variable's values are from, as far as the data tell."""
+    attrs = dataset.attrs | (dataset[name].attrs if name in dataset else {}) | origin_of(dataset)
+    models = {"separation": name != "ghi", "transposition": name.startswith(("gti", *DERIVED[1:]))}
+    parts = {
+        "Source": attrs.get("source", "not stated"),
+        "calibration": attrs.get("ghi_calibration"),
+    }
+    parts |= {f"{step} model": attrs.get(f"{step}_model") for step in models if models[step]}
+    return "; ".join(f"{key}: {shorten(str(text), 70)}" for key, text in parts.items() if text)
 
 
 def units_of(variable: xr.DataArray) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from beamcube.scores.study import FOR_PLANES
 
 WATTS, ENERGY = "W/m²", "kWh/m²"
+MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
 LABELS = {"dni": "DNI", "ghi": "GHI", "dhi": "DHI", "gti": "GTI", "gti_from_ghi": "GTI"}
 INPUTS = {
     "gti": "from measured components",

@@ -29,8 +29,15 @@ class Pairs:
     """The sun's `elevation`, the `clearness` index and, for a plane, the angle of `incidence`."""
     counts: np.ndarray | None
     """How many consecutive samples make each step. None for the native step."""
-    period: tuple[np.datetime64, np.datetime64]
+    moments: np.ndarray
+    """When each sample was seen, in UTC."""
+    interval: int
+    """The seconds for which a sample stands."""
     parameters: Mapping[str, int | None] = field(default_factory=dict)
+
+    @property
+    def period(self) -> np.ndarray:
+        return self.moments[[0, -1]]
 
     def stepped(self, values: np.ndarray) -> np.ndarray:
         """Samples as means over each step."""
@@ -47,6 +54,7 @@ class Pairs:
         return replace(
             self,
             measured=np.concatenate([p.measured for p in every]),
+            moments=np.concatenate([p.moments for p in every]),
             modelled={m: np.concatenate([p.modelled[m] for p in every]) for m in models},
             conditions={
                 c: np.concatenate([p.conditions[c] for p in every]) for c in self.conditions
@@ -61,7 +69,7 @@ class Sampler:
     def __init__(
         self, station: Station, moments: np.ndarray, interval: int, ghi: np.ndarray, rules: Rules
     ) -> None:
-        self.station, self.rules = station, rules
+        self.station, self.interval, self.rules = station, interval, rules
         moments = moments.astype("datetime64[s]")
         position = sun.position(moments, station.latitude, station.longitude)
         first, last = map(np.datetime64, rules.period())
@@ -99,7 +107,8 @@ class Sampler:
             {name: values[rows] for name, values in modelled.items()},
             conditions,
             counts,
-            (self.moments[rows[0]], self.moments[rows[-1]]),
+            self.moments[rows],
+            self.interval,
         )
 
     def _daytime(self, position: sun.SunPosition) -> np.ndarray:
