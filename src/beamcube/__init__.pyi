@@ -12,6 +12,7 @@ from .calibration.adaptation import adapt as adapt
 from .calibration.calibrate import calibrate as calibrate
 from .errors import BeamcubeError as BeamcubeError
 from .errors import BeamcubeWarning as BeamcubeWarning
+from .exporting.publishing import export as export
 from .fitting.fit import fit as fit
 from .lazy.irradiance import separate as separate
 from .lazy.irradiance import solar_position as solar_position

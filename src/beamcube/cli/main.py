@@ -29,6 +29,7 @@ _COMMANDS = [
     "models",
     "aggregate",
     "map",
+    "export",
     "extract",
     "validate",
     "compare",

@@ -102,13 +102,17 @@ def _zarr(sums: xr.Dataset, path: Path) -> bool:
     return _has_values(path, "zarr")
 
 
-def _netcdf(sums: xr.Dataset, path: Path) -> bool:
+def for_netcdf(sums: xr.Dataset) -> xr.Dataset:
     sums = _stored(sums)
     # CF wants numbers on an axis, so names become labels beside it.
     for dim in [dim for dim in sums.indexes if sums[dim].dtype.kind in "OUT"]:
         labels = xr.Variable(dim, sums[dim].values.astype(object), sums[dim].attrs)
         sums = sums.drop_vars(dim).assign_coords({f"{dim}_label": labels})
-    sums.to_netcdf(path, engine="netcdf4")
+    return sums
+
+
+def _netcdf(sums: xr.Dataset, path: Path) -> bool:
+    for_netcdf(sums).to_netcdf(path, engine="netcdf4")
     return _has_values(path, "netcdf4")
 
 

@@ -112,16 +112,22 @@ class Grid(ABC):
         return _span(rows), _span(columns)
 
     @property
-    def extent(self) -> str:
-        """The range of latitudes and longitudes, in words."""
+    def limits(self) -> Box:
+        """West, south, east and north among the centres of the cells. NaN if all are in space."""
         low = high = np.full(2, np.nan)
         for band in self.bands():
             centres = self.centres(band, ALL)
             low = np.fmin(low, [np.fmin.reduce(values, axis=None) for values in centres])
             high = np.fmax(high, [np.fmax.reduce(values, axis=None) for values in centres])
-        if np.isnan(low).any():
+        (south, west), (north, east) = low.tolist(), high.tolist()
+        return west, south, east, north
+
+    @property
+    def extent(self) -> str:
+        """The range of latitudes and longitudes, in words."""
+        west, south, east, north = self.limits
+        if np.isnan(west):
             return "only space"
-        (south, west), (north, east) = low, high
         return f"longitudes {west:.2f} to {east:.2f} and latitudes {south:.2f} to {north:.2f}"
 
     @property

@@ -1,0 +1,36 @@
+from typing import Annotated
+
+from cyclopts import Parameter
+
+
+def export(
+    cube: str,
+    /,
+    *,
+    output: Annotated[str, Parameter(alias="-o")],
+    variables: str | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write a CF netCDF file for each day or month. Run it again to bring them up to date.
+
+    Parameters
+    ----------
+    cube
+        The output of `beamcube run` or `beamcube aggregate`.
+    output
+        A path with {date}, {month} or {year} in it, such as 'dni_{date}.nc'.
+    variables
+        Such as dni,gti. By default all.
+    start
+        The first year, month or date.
+    end
+        The last, which is included.
+    overwrite
+        Write all files anew, and replace those that are not exports of this cube.
+    """
+    arguments = dict(locals())
+    from beamcube.exporting import publishing
+
+    publishing.export(**arguments)

@@ -1,0 +1,257 @@
+"""A cube, or sums, as a CF netCDF file for each day, month or year."""
+
+import logging
+import math
+import os
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import dask
+import numpy as np
+import xarray as xr
+
+from beamcube._version import __version__
+from beamcube.errors import BeamcubeError, doubt, unknown
+from beamcube.exporting import writers
+from beamcube.exporting.fingerprints import (
+    ATTRIBUTE,
+    Fingerprint,
+    Shards,
+    digest,
+    digest_of_values,
+)
+from beamcube.lazy.conversion import as_dataset, expect
+from beamcube.lazy.opening import grid_of
+from beamcube.lazy.time_axis import interval_coordinate, stamps_of, timing_of
+from beamcube.outputs import check_free
+from beamcube.sources.options import Reading
+from beamcube.storage.addresses import is_address, locate
+from beamcube.store import acdd
+from beamcube.store.metadata import ATTRIBUTES
+from beamcube.store.windows import OF_THE_STORE
+
+_log = logging.getLogger(__name__)
+
+_PERIODS = {"date": "D", "month": "M", "year": "Y"}
+_RESOLUTIONS = {"hour": "PT1H", "day": "P1D", "month": "P1M", "mean-month": "P1M"}
+_PACKING = "dtype", "scale_factor", "add_offset", "_FillValue"
+_HEIGHT = {"standard_name": "height", "units": "m", "positive": "up"}
+_AT_THE_SURFACE = {
+    **{"geospatial_vertical_min": 0.0, "geospatial_vertical_max": 0.0},
+    **{"geospatial_vertical_units": "m", "geospatial_vertical_positive": "up"},
+    "geospatial_bounds_vertical_crs": "height above the surface",
+}
+_IN_MEMORY = 1 << 28  # Bytes. A larger file is read twice, so that memory stays flat.
+_LEAST_CHUNK = 1 << 14  # Cells. A chunk is one image of a tile, unless that is smaller.
+
+
+def export(
+    cube: Any,
+    output: str | os.PathLike[str],
+    *,
+    variables: str | Iterable[str] | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    overwrite: bool = False,
+) -> list[Path]:
+    """Write a CF netCDF file for each day, month or year, with ACDD attributes for catalogues.
+
+    Call it again after an interruption, or after the cube has changed. Only the files that are
+    missing or out of date are written.
+
+    Parameters
+    ----------
+    cube
+        A cube or sums: a path, an address or a Dataset. The files inherit its attributes.
+    output
+        A path with `{date}`, `{month}` or `{year}`, which become 20240620, 202406 and 2024. The
+        shortest of these periods is that of a file.
+    variables
+        By default all. A sum brings its coverage along.
+    start, end
+        ISO times. The files that hold any slot between them are written, each in full.
+    overwrite
+        Write all files anew, and replace those that are not exports of this cube.
+
+    Returns
+    -------
+    The paths of the files, whether they were written now or earlier.
+
+    Examples
+    --------
+    >>> bc.export("cube.zarr", "dni/{year}/dni_{date}.nc", variables="dni")  # doctest: +SKIP
+    """
+    expect("output", output, str | os.PathLike, "a path such as 'dni_{date}.nc'")
+    pattern = _checked_pattern(os.fspath(output), cube)
+    dataset = _chosen(as_dataset(cube), variables)
+    shards, files = Shards(cube, dataset), _files(pattern, stamps_of(dataset), start, end)
+    dataset = _described(dataset)
+    names = sorted(map(str, dataset.data_vars))
+    origin = digest(names, [dataset.attrs.get(key) for key in _identifying(dataset.attrs)])
+    earlier = {path: None if overwrite else Fingerprint.of_file(path) for path in files}
+    for path, old in earlier.items():
+        if not (old and old.origin == origin):
+            check_free(path, overwrite)
+            earlier[path] = None
+    # Facts that change whenever a cube grows say nothing of a day that has not.
+    stated = {key: dataset.attrs[key] for key in acdd.GIVEN if key in dataset.attrs}
+    written, empty = 0, []
+    for done, (path, slots) in enumerate(files.items(), 1):
+        old, facts = earlier[path], (stated, *stamps_of(dataset.isel(time=slots))[[0, -1]])
+        stored = digest(facts, listed) if (listed := shards.of(slots)) else ""
+        if old and stored and old.shards == stored:
+            continue
+        part = dataset.isel(time=slots)
+        part = part.compute() if part.nbytes <= _IN_MEMORY else part
+        values = digest_of_values(part)
+        if values is None and not old:
+            empty.append(path)
+        elif not old or old.values != digest(facts, values):
+            _write(part, dataset, Fingerprint(origin, stored, digest(facts, values)), path)
+            written += 1
+        _log.info("%d of %d files.", done, len(files), extra={"progress": (done, len(files))})
+    if empty:
+        doubt(
+            f"{len(empty)} of the files would hold no value, and are not written. The first is "
+            f"{empty[0]}. If the cube is not finished, export it again when it is."
+        )
+    _log.info("Wrote %d files; %d were up to date.", written, len(files) - written - len(empty))
+    return [path for path in files if path not in empty]
+
+
+def _checked_pattern(pattern: str, cube: Any) -> str:
+    if is_address(pattern):
+        raise BeamcubeError(
+            "export writes to a disk. Give a path, and upload the files from there."
+        )
+    fields = re.findall(r"\{([^{}]*)\}", pattern)
+    for field in fields:
+        if field not in _PERIODS:
+            raise unknown("placeholder in the output", field, _PERIODS)
+    if not fields:
+        raise BeamcubeError(
+            f"The output {pattern} names one file. Put {{date}}, {{month}} or {{year}} in it, and "
+            "quote it in a shell: 'dni_{date}.nc'."
+        )
+    writers.check(pattern, overwrite=True, source=cube, suffixes=[".nc"])
+    return pattern
+
+
+def _files(pattern: str, stamps: np.ndarray, start: Any, end: Any) -> dict[Path, slice]:
+    """The path and the slots of each file that is asked for."""
+    unit = next(unit for name, unit in _PERIODS.items() if f"{{{name}}}" in pattern)
+    periods, firsts = np.unique(stamps.astype(f"datetime64[{unit}]"), return_index=True)
+    first, last = (np.datetime64(time, "s") for time in Reading(start=start, end=end).period())
+    seconds, files = stamps.astype("datetime64[s]"), {}
+    for period, begin, stop in zip(periods, firsts, [*firsts[1:], stamps.size], strict=True):
+        if ((seconds[begin:stop] >= first) & (seconds[begin:stop] <= last)).any():
+            name = pattern
+            for field, own in _PERIODS.items():
+                digits = str(period.astype(f"datetime64[{own}]")).replace("-", "")
+                name = name.replace(f"{{{field}}}", digits)
+            files[Path(name).expanduser()] = slice(int(begin), int(stop))
+    if not files:
+        raise BeamcubeError(
+            f"The cube runs from {seconds[0]} to {seconds[-1]}, and has nothing between start and "
+            "end. Check the dates."
+        )
+    return files
+
+
+def _chosen(dataset: xr.Dataset, variables: str | Iterable[str] | None) -> xr.Dataset:
+    mappings = {variable.attrs.get("grid_mapping") for variable in dataset.data_vars.values()}
+    dataset = dataset.set_coords([name for name in (*mappings, "time_bounds") if name in dataset])
+    known = [str(name) for name in dataset.data_vars]
+    names = variables.replace(",", " ").split() if isinstance(variables, str) else variables
+    names = [*(names or known)]
+    for name in names:
+        if name not in known:
+            raise unknown("variable", name, known)
+    fewer = dataset.drop_vars({*known} - {*names, *(f"{name}_coverage" for name in names)})
+    planar = any("plane" in variable.dims for variable in fewer.data_vars.values())
+    return fewer if planar else fewer.drop_dims("plane", errors="ignore")
+
+
+def _identifying(attrs: dict[str, Any]) -> list[str]:
+    """The attributes that tell one cube, or one kind of sums, from another."""
+    marks = r"geospatial_bounds|beamcube_settings|source|ghi_calibration|\w+_model|period|timezone"
+    return sorted(key for key in attrs if re.fullmatch(marks, key))
+
+
+def _described(dataset: xr.Dataset) -> xr.Dataset:
+    """With all that is the same in each file."""
+    dataset, grid = dataset.copy(), None
+    with suppress(BeamcubeError):  # Series at sites have none.
+        grid = grid_of(dataset)
+    attrs = {key: value for key, value in dataset.attrs.items() if key not in OF_THE_STORE}
+    history = "\n".join(filter(None, [attrs.get("history"), "Exported by beamcube"]))
+    dataset.attrs = acdd.discovery(attrs, grid) | {"history": history}
+    dataset.attrs["beamcube_version"] = __version__
+    dataset.coords["height"] = (), np.float32(0), _HEIGHT
+    dataset.attrs |= _AT_THE_SURFACE
+    if "period" not in dataset.attrs:
+        timing, stamps = timing_of(dataset), stamps_of(dataset)
+        dataset.coords["interval"] = interval_coordinate(timing)
+        if timing.averaged:
+            edges = np.array([-500, 500], "timedelta64[ms]") * timing.interval
+            bounds = timing.middles(stamps)[:, None] + edges
+            dataset.coords["time_bounds"] = ("time", "bound"), bounds
+            dataset["time"].attrs["bounds"] = "time_bounds"
+    for name, variable in dataset.variables.items():
+        if name in dataset.coords:
+            variable.attrs = ATTRIBUTES.get(str(name), {}) | variable.attrs
+        if "standard_name" in variable.attrs:
+            variable.attrs.setdefault(
+                "long_name", variable.attrs["standard_name"].replace("_", " ")
+            )
+        if name in dataset.data_vars:
+            quality = name == "flag" or str(name).endswith("_coverage")
+            kind = "qualityInformation" if quality else "modelResult"
+            variable.attrs["coverage_content_type"] = kind
+    if "flag" in dataset and "flag_masks" in dataset["flag"].attrs:  # JSON has lost their type.
+        dataset["flag"].attrs["flag_masks"] = np.asarray(dataset["flag"].flag_masks, np.uint8)
+    return dataset
+
+
+def _write(part: xr.Dataset, whole: xr.Dataset, fingerprint: Fingerprint, path: Path) -> None:
+    stamps, period = stamps_of(part), part.attrs.get("period")
+    step = _RESOLUTIONS.get(period, "P1Y") if period else int(part["interval"])
+    now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    facts = acdd.time_coverage(stamps[0], stamps[-1], step) | {ATTRIBUTE: str(fingerprint)}
+    part = writers.for_netcdf(part.assign_attrs({"date_created": now} | part.attrs | facts))
+    if period in ("hour", "day", "month", "year"):  # These files span less than their sums do.
+        first, stop = part["time_bounds"].values[[0, -1], [0, 1]].astype("datetime64[s]")
+        days = np.array([first, stop - np.timedelta64(3600, "s")], "datetime64[D]")
+        part["time"].attrs["span"] = f"{days[0]} to {days[1]}"
+    for name, variable in part.data_vars.items():
+        given = whole[name]
+        if "beamcube_version" in whole.attrs and "scale_factor" in given.encoding:
+            variable.encoding |= {k: v for k, v in given.encoding.items() if k in _PACKING}
+        if "time" in variable.dims:
+            variable.encoding |= {
+                "chunksizes": _chunks(given, variable),
+                "original_shape": variable.shape,
+            }
+    # Always the same draft, so that an export that was killed leaves nothing behind for good.
+    draft = path.with_name(f".{path.name}.part")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with dask.config.set(scheduler="threads"):  # An open file cannot travel.
+            part.to_netcdf(draft, engine="netcdf4", unlimited_dims=["time"])
+        locate(path.parent).take({path.name: draft})
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _chunks(given: xr.DataArray, part: xr.DataArray) -> list[int]:
+    """Within the cube's own, so that each is compressed once."""
+    sizes = {
+        dim: max(given.variable.chunksizes.get(dim, [size])) for dim, size in part.sizes.items()
+    }
+    sizes |= {dim: 1 for dim in ("time", "plane") if dim in sizes}
+    sizes["time"] = min(part.sizes["time"], -(-_LEAST_CHUNK // math.prod(sizes.values())))
+    return [*sizes.values()]
