@@ -12,6 +12,7 @@ from pathlib import Path
 
 import lazy
 import numpy as np
+import terrain
 from measure import measure, race
 from synthetic import DAYS, SIDE, full_disk_slots, netcdf_slots, packed_ghi, stamps
 
@@ -141,5 +142,6 @@ if __name__ == "__main__":
     compileall.compile_dir(files("beamcube"), quiet=1)
     with tempfile.TemporaryDirectory() as scratch:
         for table in options.tables:
-            work = lazy.table if table == "lazy" else {f.__name__: f for f in TABLES}[table]
+            known = {f.__name__: f for f in TABLES} | {"lazy": lazy.table, "terrain": terrain.table}
+            work = known[table]
             work(options.data or Path(scratch), Path(scratch, "out.zarr"), options.repeats)

@@ -195,3 +195,21 @@ def test_a_measured_mean_of_zero_gives_no_percentage(ground, perfect, tmp_path):
         "DNI is set against a measured mean of 0"
         in bc.validate(perfect, stations, qc=False).verdict
     )
+
+
+def test_hours_behind_a_stations_horizon_do_not_count_against_the_cube(ground, perfect, tmp_path):
+    middles = ground.index + pd.Timedelta(seconds=30)
+    hidden = pvlib.solarposition.get_solarposition(middles, 45, 5)["elevation"].to_numpy() < 20
+    valley = ground.assign(
+        dni=ground["dni"] * ~hidden, ghi=ground["ghi"].mask(hidden, ground["dhi"])
+    )
+    stations = station_list(tmp_path, {"a": valley, "b": valley})
+    rim = pd.DataFrame({"site": "a", "azimuth": [0, 120, 240], "horizon": 20})
+    with pytest.warns(bc.BeamcubeWarning, match="'b' is scored without a horizon"):
+        result = bc.validate(perfect, stations, horizon=rim, coverage=1, qc=False)
+    assert dni_of(result, "a")["rmse"] < 0.001
+    assert dni_of(result, "b")["mbe"] > 20
+    assert 0.7 < dni_of(result, "a")["n"] / dni_of(result, "b")["n"] < 0.85
+    assert "Times with the sun behind the horizon are left out: a." in result.notes
+    with pytest.raises(bc.BeamcubeError, match="which of the stations"):
+        bc.validate(perfect, stations, horizon=rim.drop(columns="site"))

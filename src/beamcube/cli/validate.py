@@ -10,6 +10,7 @@ def validate(
     method: Method = "nearest",
     box: int = 3,
     window: str | None = None,
+    horizon: str | None = None,
 ) -> None:
     """Score a cube's GHI, DNI, DHI and planes against ground stations.
 
@@ -23,7 +24,10 @@ def validate(
         The side of that box, in pixels.
     window
         How long to average around each observation, such as 30min. Default: the cube's step.
+    horizon
+        A file from `beamcube horizon`, an elevation model or a profile. A station is not scored
+        while its sun is behind the terrain.
     """
     from beamcube.validation.evaluation import validate
 
-    show(validate, flags, cube=cube, method=method, box=box, window=window)
+    show(validate, flags, cube=cube, method=method, box=box, window=window, horizon=horizon)

@@ -31,8 +31,7 @@ from beamcube.sources.options import Reading
 from beamcube.sources.products import require_global
 from beamcube.stations.lists import read_sites
 from beamcube.store.metadata import ORIGIN
-from beamcube.terrain.horizons import open_source
-from beamcube.terrain.places import horizons_at
+from beamcube.terrain.places import horizons_of
 
 
 def extract(
@@ -195,9 +194,7 @@ def _open(
 
 def _of_members(horizon: Any, sites: pd.DataFrame, stencils: Stencils) -> xr.Dataset:
     """Along `pixel`, each site's horizon for each of its pixels in turn."""
-    latitude, longitude = sites["latitude"].to_numpy(), sites["longitude"].to_numpy()
-    source = open_source(horizon, latitude=latitude.mean())
-    found = horizons_at(source, latitude, longitude, list(sites.index))
+    found = horizons_of(horizon, sites)
     found = found.drop_vars([name for name in found.coords if name != "azimuth"])
     owners = np.arange(len(sites)).repeat(stencils.members.shape[1])
     return found.isel(site=xr.Variable("pixel", owners), missing_dims="ignore")

@@ -1,5 +1,6 @@
 """Horizons as Datasets and files, from whichever source."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 from os import PathLike
@@ -98,13 +99,17 @@ def at_sites(
 def on_grid(model: Elevation, directions: int) -> xr.Dataset:
     """In tiles, which stay lazy if together they are large."""
     grid, count = model.grid, directions + len(MAPS)
-    cuts = [[range(n)[at : at + _TILE] for at in range(0, n, _TILE)] for n in grid.shape]
+    large = count * math.prod(grid.shape) > VALUES_IN_MEMORY
+    side = _TILE if large else BLOCK
+    cuts = [[range(n)[at : at + side] for at in range(0, n, side)] for n in grid.shape]
     tile = partial(_tile, Survey(model, directions))
-    layers = each_block(tile, f"horizon-{uuid4().hex}", [[range(count)], *cuts])
+    layers: Any = each_block(tile, f"horizon-{uuid4().hex}", [[range(count)], *cuts])
+    if not large:  # Block by block, where `compute` would hold it all twice.
+        lazy, layers = layers, np.empty(layers.shape, np.float32)
+        lazy.store(layers, lock=False, scheduler="threads")
     coords = {dim: (dim, *axis) for dim, axis in grid.axes.items()}
     coords["crs"] = (), np.int32(0), grid.grid_mapping  # type: ignore[assignment]
-    values = layers if layers.size > VALUES_IN_MEMORY else layers.compute()
-    horizons = of_layers(model.name, values, grid.dims, coords)
+    horizons = of_layers(model.name, layers, grid.dims, coords)
     for variable in horizons.values():
         variable.attrs["grid_mapping"] = "crs"
     return horizons

@@ -1,15 +1,25 @@
 """Which horizon a site or a pixel gets."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from beamcube.errors import BeamcubeError, doubt
 from beamcube.sources.coordinates import find_grid
 from beamcube.sources.grid import REACH, Grid
 from beamcube.terrain.elevation import Elevation
-from beamcube.terrain.horizons import AT_SITES, ON_GRIDS, Source, at_sites, name_of, of_layers
+from beamcube.terrain.horizons import (
+    AT_SITES,
+    ON_GRIDS,
+    Source,
+    at_sites,
+    name_of,
+    of_layers,
+    open_source,
+)
 from beamcube.terrain.survey import Survey
 
 _SAME_SITE = 0.5  # Kilometres.
@@ -32,6 +42,13 @@ def horizons_at(
     if "site" not in source.dims and source["horizon"].ndim > 1:
         return _from_grid(source, latitude, longitude, sites)
     return _from_sites(source, latitude.ravel(), longitude.ravel(), sites)
+
+
+def horizons_of(horizon: Any, sites: pd.DataFrame) -> xr.Dataset:
+    """At sites with `latitude` and `longitude`, from whatever a user may give."""
+    latitude, longitude = sites["latitude"].to_numpy(), sites["longitude"].to_numpy()
+    source = open_source(horizon, latitude=latitude.mean())
+    return horizons_at(source, latitude, longitude, list(sites.index))
 
 
 def _surveyed(model: Elevation, latitude: np.ndarray, longitude: np.ndarray) -> xr.Dataset:

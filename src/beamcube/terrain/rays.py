@@ -76,11 +76,13 @@ def from_site(heights: np.ndarray, index: np.ndarray, rays: Rays) -> np.ndarray:
     return over_cells(_degrees, tangents)
 
 
-def from_block(heights: np.ndarray, rows: range, columns: range, rays: Rays) -> np.ndarray:
+def from_block(
+    heights: np.ndarray, summit: float, rows: range, columns: range, rays: Rays
+) -> np.ndarray:
     """The horizons of a block of cells: (direction, row, column)."""
     tangents = np.zeros((len(rays.pace), len(rows), len(columns)), np.float32)
-    distances = rays.distances(0.5, 0.03)
-    _march_all(heights, rows.start, columns.start, rays.pace, rays.bend, distances, tangents)
+    course = rays.pace, rays.bend, rays.distances(0.5, 0.03)
+    _march_all(heights, np.float32(summit + 1), rows.start, columns.start, *course, tangents)
     return over_cells(_degrees, tangents)
 
 
@@ -145,6 +147,7 @@ def _split(offset: float) -> tuple[int, int, Any]:
 @compiled
 def _march_all(
     heights: np.ndarray,
+    ceiling: Any,
     top: int,
     left: int,
     pace: np.ndarray,
@@ -156,7 +159,8 @@ def _march_all(
     z, best, unsigned = heights.reshape(-1), tangents.reshape(-1), np.uint64
     (height, width), (directions, rows, columns) = heights.shape, tangents.shape
     for k in range(directions):
-        for distance in distances:
+        finished = np.zeros(rows, np.bool_)
+        for step, distance in enumerate(distances):
             up, down, lower = _split(distance * (pace[k, 0] + distance * bend[k, 0]))
             back, on, further = _split(distance * (pace[k, 1] + distance * bend[k, 1]))
             first_row, last_row = max(0, -top - up), min(rows, height - top - down)
@@ -167,6 +171,8 @@ def _march_all(
             wa, wb = (1.0 - lower) * (1.0 - further), (1.0 - lower) * further
             wc, wd = lower * (1.0 - further), lower * further
             for row in range(first_row, last_row):
+                if finished[row]:
+                    continue
                 here = (top + row) * width + left + first
                 a, b = unsigned(here + up * width + back), unsigned(here + up * width + on)
                 c, d = unsigned(here + down * width + back), unsigned(here + down * width + on)
@@ -174,7 +180,11 @@ def _march_all(
                 for i in range(unsigned(last - first)):
                     rise = multiply_add(wa, z[a + i], multiply_add(wb, z[b + i], -z[own + i]))
                     rise = multiply_add(wc, z[c + i], multiply_add(wd, z[d + i], rise))
+                    tangent = multiply_add(rise, inverse, -drop)
                     # Adding 0 keeps the store unconditional: a masked one is thrice as slow.
-                    best[out + i] = (
-                        at_least(best[out + i], multiply_add(rise, inverse, -drop)) + 0.0
-                    )
+                    best[out + i] = at_least(best[out + i], tangent) + 0.0
+                if step % 8 == 7:  # A row is done once all its lines of sight clear the summit.
+                    below = np.int32(0)
+                    for i in range(unsigned(last - first)):
+                        below |= np.int32((ceiling - z[own + i]) * inverse - drop > best[out + i])
+                    finished[row] = not below

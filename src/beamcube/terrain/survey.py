@@ -105,7 +105,7 @@ class Survey:
             rows.start - top : rows.stop - top, columns.start - left : columns.stop - left
         ]
         rises = [rise[inner] for rise in np.gradient(around)]
-        horizon = from_block(heights, rows, columns, rays)
+        horizon = from_block(heights, self._summit, rows, columns, rays)
         index = np.array(rows), np.array(columns)
         _describe(horizon, around[inner], rises, rays, index, heights.shape, self._summit, layers)
 

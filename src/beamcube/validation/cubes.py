@@ -28,6 +28,7 @@ from beamcube.stations.lists import read_stations
 from beamcube.stations.station import Station
 from beamcube.sums.energy_yield import angles_at
 from beamcube.validation import series
+from beamcube.validation.shade import out_of_shade
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +37,7 @@ _PLANE = re.compile(r"gti(_\d+(\.\d+)?){2}")  # As a table names it.
 
 
 def study_cube(
-    source: Any, listing: Any, method: str, box: int, window: str | None, rules: Rules
+    source: Any, listing: Any, method: str, box: int, window: str | None, horizon: Any, rules: Rules
 ) -> Study:
     opened = _opened(source)
     cube = opened if isinstance(opened, xr.Dataset) else next(iter(opened.values()))
@@ -51,6 +52,8 @@ def study_cube(
     else:
         study.setup["Value at a station"] = cube.attrs.get("extraction", "the series at its site")
         sites = series.match(study, opened, list(stations.values()))
+    if horizon is not None:
+        stations |= out_of_shade(study, [stations[id] for id in sites], horizon)
     for id, here in sites.items():
         log.info("Scoring station %s", id)
         station = study.admit(stations[id])

@@ -53,6 +53,7 @@ def validate(
     method: Method = "nearest",
     box: int = 3,
     window: str | None = None,
+    horizon: Any = None,
     output: str | PathLike[str] | None = None,
     title: str | None = None,
     overwrite: bool = False,
@@ -71,6 +72,8 @@ def validate(
         As in `extract`.
     window
         How long to average around each observation, such as "30min". By default the cube's step.
+    horizon
+        What `horizon` returns or takes. A station is not scored while its sun is behind it.
     output, title
         A folder for scores.csv and report.html, and a heading for the latter.
     rules
@@ -78,7 +81,7 @@ def validate(
         `end` and `qc` (True).
     """
     publish = _publisher(output, title, overwrite)
-    study = study_cube(cube, stations, method, box, window, Rules.of(rules))
+    study = study_cube(cube, stations, method, box, window, horizon, Rules.of(rules))
     return publish(study, judge_cube(study))
 
 
