@@ -60,6 +60,8 @@ def shard_times(cube):
     }
 
 
-def start(*arguments, **options):
-    command = [sys.executable, "-m", "beamcube", *map(str, arguments)]
+def start(*arguments, before="", **options):
+    """The command in a process of its own, which first runs the code `before`."""
+    program = f"{before}\nfrom beamcube.cli.main import program\nprogram()"
+    command = [sys.executable, "-c", program, *map(str, arguments)]
     return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **options)

@@ -37,7 +37,7 @@ def test_plain_xarray_and_rioxarray_understand_the_cube(clean):
     assert cube["dni"].rio.crs.to_epsg() == 4326
     assert cube.indexes["time"].equals(TIMES)
     assert list(cube["plane"].values) == ["30/equator"]
-    assert cube.attrs["beamcube_format"] == 1
+    assert cube.attrs["beamcube_format"] == 2
     assert json.loads(cube.attrs["beamcube_settings"])["model"] == "erbs"
     dni = zarr.open_array(clean("erbs") / "dni")
     assert (dni.dtype, dni.shards[0], dni.attrs["scale_factor"]) == ("int16", 96, 0.1)
@@ -124,3 +124,15 @@ def test_real_grids_keep_closure_and_the_limits_in_every_cell(shared, cube, inpu
         seen = corner.indexes["time"] + pd.Timedelta(seconds=float(corner["scan_delay"]))
         expected = spa(seen, float(corner["lat"]), float(corner["lon"]))["zenith"]
         np.testing.assert_allclose(corner, expected, atol=0.01)
+
+
+def test_metadata_become_attributes_that_follow_the_cube_as_it_grows(archive, tmp_path, cube):
+    config = tmp_path / "job.toml"
+    table = 'title = "DNI"\ncreator = "An institute"\nlicence = "CC-BY-4.0"\ndoi = "10.1234/x"'
+    config.write_text(f'inputs = "{archive}"\nmodel = "erbs"\n[metadata]\n{table}')
+    bc.run(config, cube, end="2024-06-20")
+    attrs = load(bc.run(archive, cube, end="2024-06-21")).attrs
+    told = "title", "creator_name", "license", "id", "time_coverage_end", "geospatial_lat_max"
+    expected = ["DNI", "An institute", "CC-BY-4.0", "10.1234/x", "2024-06-21T23:45:00Z", 70]
+    assert [attrs[key] for key in told] == expected
+    assert bc.aggregate(cube, "day").attrs["title"] == "DNI"

@@ -22,9 +22,14 @@ from slot_files import (
 )
 
 import beamcube as bc
-from beamcube.store.cube import Store
+from beamcube.storage.disk import OnDisk
 
 SETTINGS = {"model": "brl", "planes": "30/equator"}
+STUCK_ON_THE_LAST_DAY = """
+import time
+from beamcube.batch.unit import Unit
+Unit.draft = lambda u, d, draft=Unit.draft: time.sleep(200) if u.index == 2 else draft(u, d)
+"""
 KILLS = int(os.environ.get("BEAMCUBE_KILLS", 3))
 
 
@@ -74,12 +79,12 @@ def test_kills_at_random_moments(archive, expected, tmp_path):
 def test_a_kill_between_two_shards_leaves_the_day_to_be_redone(
     archive, expected, cube, monkeypatch
 ):
-    def publish_dni_only(store, drafts):
-        shutil.move(drafts / "dni" / "c", store.path / "dni" / "c")
+    def take_dni_only(folder, files, take=OnDisk.take):
+        take(folder, {name: file for name, file in files.items() if "dni" in name})
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Store, "_publish", publish_dni_only)
+        patch.setattr(OnDisk, "take", take_dni_only)
         bc.run(archive, cube, workers=1, **SETTINGS)
     assert bc.status(cube)["done"] == 0
     assert_recovers(archive, cube, expected)
@@ -97,13 +102,12 @@ def test_a_kill_between_two_shards_leaves_the_day_to_be_redone(
 )
 def test_signals(archive, expected, cube, victim, sent, code, message):
     bc.run(archive, cube, part="1/3", **SETTINGS)
-    # While we hold the last day's lock, the job cannot finish before the signal arrives.
-    with Store.open(cube).ledger.lock(2):
-        # A shell starts its background jobs deaf to Ctrl-C, and we would pass that on.
-        job = launch(archive, cube, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
-        wait_until(lambda: bc.status(cube)["done"] == 2)
-        (job if victim == "parent" else psutil.Process(job.pid).children()[0]).send_signal(sent)
-        complaint = job.communicate(timeout=60)[1]  # Returns once the workers are gone too.
+    # A shell starts its background jobs deaf to Ctrl-C, and we would pass that on.
+    hearing = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    job = launch(archive, cube, before=STUCK_ON_THE_LAST_DAY, **hearing)
+    wait_until(lambda: bc.status(cube)["done"] == 2)
+    (job if victim == "parent" else psutil.Process(job.pid).children()[0]).send_signal(sent)
+    complaint = job.communicate(timeout=60)[1]  # Returns once the workers are gone too.
     assert job.returncode == code
     assert message in complaint
     assert "Traceback" not in complaint

@@ -13,6 +13,7 @@ from skies import cloudy
 import beamcube as bc
 from beamcube.cli.main import main
 from beamcube.lazy.conversion import as_dataset
+from beamcube.storage.addresses import locate
 from beamcube.store.windows import open_store
 
 TIMES = pd.date_range("2024-06-01", periods=48, freq="h")
@@ -164,7 +165,7 @@ def test_shards_read_as_zarr_reads_them_be_they_whole_absent_or_damaged(run, tmp
     window = {"time": slice(5, 40, 3), "lat": slice(30, 130), "lon": 44}
     expected = xr.open_zarr(path).isel(window)
     assert expected["dni"][-1].isnull().all()
-    xr.testing.assert_identical(open_store(path).isel(window), expected)
+    xr.testing.assert_identical(open_store(locate(path)).isel(window), expected)
     shard = path / "dni" / "c" / "0" / "0" / "0"
     shard.write_bytes(shard.read_bytes()[:-9])
     with pytest.raises(bc.BeamcubeError, match="damaged"):

@@ -281,7 +281,7 @@ def test_times_are_decoded_as_cftime_does(units):
     ],
 )
 def test_an_end_includes_all_that_it_names(end, last):
-    assert str(Reading(end=end).period()[1]) == last
+    assert str(Reading(end=end).time_range()[1]) == last
 
 
 def test_bad_options_are_refused_by_name(tmp_path):

@@ -11,43 +11,45 @@ from slot_files import TIMES, write_slot
 
 import beamcube as bc
 from beamcube.physics.compiler import over_cells
-from beamcube.physics.engine import Recipe
-from beamcube.physics.planes import parse_planes
-from beamcube.physics.timing import Timing
-from beamcube.sources.grid import LatLonGrid
+from beamcube.storage.addresses import locate
 from beamcube.store import creation
 from beamcube.store.cube import Store
 from beamcube.store.layout import Key, Layout, packed
 from beamcube.store.ledger import Record
 from beamcube.store.shards import Shards
 
-RECIPE = Recipe(("gti",), planes=parse_planes(["30/180", "dual-axis"]))
 SECOND_PLANE = Key("gti", (1,))
 
 
 def made(path, layout):
-    store = Store(path, layout, {"variables": ["gti"]})
-    grid = LatLonGrid(*(np.arange(side) / 10 for side in layout.shape))
-    creation.claim(path, overwrite=False)
-    creation.describe(store, creation.Contents(RECIPE, grid, Timing(layout.interval), [], {}, ""))
+    store = Store(locate(path), layout, {"variables": ["gti"], "planes": ["a", "b"]})
+    contents = creation.Contents(("y", "x"), {}, [], layout.arrays("gti", (2,)), {}, {})
+    creation.describe(store, contents, {})
     return store
 
 
 def write(store, unit, values):
     """One unit of the second plane, from packed values that cover all its tiles."""
-    with store.drafts(unit) as drafts:
+    ledger = store.ledger
+    with ledger.drafts(unit) as drafts:
         for tile in store.layout.tiles:
-            shards = Shards(store.layout, RECIPE, unit, tile)
-            for column in shards.columns():
+            shards = Shards(ledger.arrays, unit, tile)
+            for column in store.layout.columns():
                 day = values[:, tile.rows.start :, tile.columns.start :][:, *column]
                 shards.put(SECOND_PLANE, column, day)
             shards.write(drafts)
-        store.commit(unit, drafts, Record("", len(store.layout.slots(unit)), (0, 0), {}, []))
+        ledger.commit(unit, drafts, Record("", len(store.layout.slots(unit)), (0, 0), {}, []))
 
 
-@given(st.integers(1, 300), st.integers(1, 70), st.sampled_from([3600, 7000]), st.integers(1, 30))
-def test_zarr_reads_what_was_written(tmp_path_factory, rows, columns, interval, length):
-    layout = Layout(0, interval, length, (rows, columns))
+@given(
+    st.integers(1, 300),
+    st.integers(1, 70),
+    st.sampled_from([3600, 7000]),
+    st.integers(1, 130),
+    st.sampled_from([(1, 0.1), (1, 1), (4, 0.1)]),
+)
+def test_zarr_reads_what_was_written(tmp_path_factory, rows, columns, interval, length, fit):
+    layout = Layout(0, interval, length, (rows, columns), *fit)
     store, unit = made(tmp_path_factory.mktemp("cube"), layout), layout.units[-1]
     shape = layout.slots_per_unit, 2 * layout.tile_shape[0], layout.tile_shape[1]
     values = np.random.default_rng(0).integers(0, 9999, shape, np.int16)
@@ -55,10 +57,10 @@ def test_zarr_reads_what_was_written(tmp_path_factory, rows, columns, interval, 
     slots, tile = layout.slots(unit), layout.tiles[-1]
     expected = np.full((2, length, rows, columns), -32768)
     expected[1, slots] = values[: len(slots), :rows, :columns]
-    np.testing.assert_array_equal(zarr.open_array(store.path / "gti")[:], expected)
-    own = store.values(SECOND_PLANE, list(slots), tile)[:, : tile.shape[0], : tile.shape[1]]
+    np.testing.assert_array_equal(zarr.open_array(f"{store.path}/gti")[:], expected)
+    own = store.values(SECOND_PLANE, slots, tile)[:, : tile.shape[0], : tile.shape[1]]
     np.testing.assert_array_equal(own, expected[1, slots][:, tile.rows, tile.columns])
-    assert store.ledger.finished(unit).shards == len(layout.tiles)
+    assert len(store.ledger.finished(unit).shards) == len(layout.tiles)
 
 
 def test_a_shard_that_is_cut_short_is_named(tmp_path):
@@ -67,12 +69,12 @@ def test_a_shard_that_is_cut_short_is_named(tmp_path):
     shard = tmp_path / "gti/c/1/0/0/0"
     shard.write_bytes(shard.read_bytes()[:-1])
     with pytest.raises(bc.BeamcubeError, match="0 is damaged"):
-        store.values(SECOND_PLANE, [0], store.layout.tiles[0])
+        store.values(SECOND_PLANE, range(1), store.layout.tiles[0])
 
 
 def test_a_value_beyond_int16_saturates_and_never_wraps():
     values = np.array([0.04, 1000, 3276.7, 9000, np.nan], "float32")
-    assert over_cells(packed, values).tolist() == [0, 10000, 32767, 32767, -32768]
+    assert over_cells(packed, values, 10.0).tolist() == [0, 10000, 32767, 32767, -32768]
 
 
 def test_a_newer_format_is_refused(tmp_path):

@@ -193,9 +193,11 @@ def test_mistakes_are_named(cube, options, message):
         bc.aggregate(cube, **{"period": "day"} | options)
 
 
-def test_sums_are_not_summed_again(cube):
-    with pytest.raises(bc.BeamcubeError, match="not from sums"):
-        bc.aggregate(bc.aggregate(cube, "day"), "month")
+def test_sums_are_never_taken_for_irradiance(cube):
+    days = bc.aggregate(steady(100.0, days=3), "day", timezone="UTC", units="kWh")
+    assert bc.aggregate(days, "total").item() == pytest.approx(7200)
+    with pytest.raises(bc.BeamcubeError, match="not numbers in W m-2"):
+        bc.plant_yield(bc.aggregate(cube, "day"), "month")
 
 
 @pytest.mark.parametrize(

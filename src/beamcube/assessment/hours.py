@@ -9,7 +9,7 @@ import xarray as xr
 
 from beamcube.assessment.weather import WEATHER, interpolated
 from beamcube.errors import BeamcubeError, doubt
-from beamcube.lazy.time_axis import timing_of
+from beamcube.lazy.time_axis import stamps_of, timing_of
 from beamcube.physics import gaps, sun
 from beamcube.physics.timing import Timing
 from beamcube.sources.zones import zone
@@ -49,7 +49,10 @@ def local_hours(series: xr.Dataset, clock: timezone) -> pd.DataFrame:
     Gaps within a day are made up as `aggregate` does. `observed` is the share that was not.
     """
     check_step(series)
-    where, axis = (float(series["latitude"]), float(series["longitude"])), Axis.of(series)
+    where, axis = (
+        (float(series["latitude"]), float(series["longitude"])),
+        Axis.of(stamps_of(series), timing_of(series)),
+    )
     step, lead = axis.timing.interval, int(clock.utcoffset(None).total_seconds())
     observed = series["observation_time"].to_numpy().astype("M8[s]")
     seconds = observed.astype(np.int64)

@@ -36,6 +36,9 @@ from beamcube.sources.products import require_global
 from beamcube.sources.slots import Slots, among
 from beamcube.sources.stamps import format_time
 from beamcube.sources.variables import Packing
+from beamcube.storage.addresses import lies_in, locate
+from beamcube.storage.disk import OnDisk
+from beamcube.storage.location import Location
 
 _CELLS_AT_ONCE = 1 << 26  # 256 MiB.
 
@@ -46,7 +49,7 @@ class ArrayInput:
     variable: str | None
     """The name of GHI, if the array is nothing else."""
     outline: str
-    cube: Path
+    cube: Location
     threads: int
 
     def open(self, request: Request) -> Inputs:
@@ -70,8 +73,9 @@ class ArrayInput:
             raise BeamcubeError(
                 f"The array is read from the output, {self.cube}. Choose another output."
             )
+        scratch = self.cube.path if isinstance(self.cube, OnDisk) else None
         facts = {field.name: getattr(archive, field.name) for field in fields(archive)}
-        return ArrayArchive(**facts, values=values, scratch=self.cube, threads=self.threads)
+        return ArrayArchive(**facts, values=values, scratch=scratch, threads=self.threads)
 
 
 @contextmanager
@@ -81,7 +85,7 @@ def array_input(data: xr.DataArray | xr.Dataset, job: Job) -> Iterator[ArrayInpu
     threads = 1 if job.scheduler or job.cluster else job.workers or available_cores()
     with tempfile.TemporaryDirectory() as folder:
         write_outline(dataset, outline := Path(folder, "array.nc"))
-        yield ArrayInput(dataset, variable, str(outline), job.cube.absolute(), threads)
+        yield ArrayInput(dataset, variable, str(outline), locate(str(job.output)), threads)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -90,7 +94,7 @@ class ArrayArchive(Archive):
 
     values: xr.Variable
     """(slot, row, column), with a slot for each row of `running`, or else of `slots`."""
-    scratch: Path
+    scratch: Path | None
     threads: int
 
     def during(self, first: np.datetime64, last: np.datetime64) -> Self:
@@ -170,18 +174,19 @@ def _is_on_a_cluster(values: xr.Variable) -> bool:
     return bool(distributed and distributed.futures_of(values.data))
 
 
-def _reads_from(values: xr.Variable, folder: Path) -> bool:
+def _reads_from(values: xr.Variable, folder: Location) -> bool:
     """Whether a path into the folder is among the things that a lazy array is made of."""
     import cloudpickle
 
-    paths = set()
+    paths, name = set(), Path(str(folder)).name
 
     class Search(cloudpickle.Pickler):
         def persistent_id(self, part: Any) -> Any:
-            if isinstance(part, Path) or (isinstance(part, str) and folder.name in part):
-                paths.add(Path(part))
+            if isinstance(part, Path | Location) or (isinstance(part, str) and name in part):
+                with suppress(BeamcubeError):
+                    paths.add(locate(part))
             return 0 if isinstance(part, np.ndarray) and part.dtype != object else None
 
     with suppress(Exception), tempfile.TemporaryFile() as sink:  # What cannot be searched passes.
         Search(sink).dump(xr.Variable(values.dims, values._data))
-    return any(path.resolve().is_relative_to(folder.resolve()) for path in paths)
+    return any(lies_in(path, folder) for path in paths)

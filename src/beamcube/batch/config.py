@@ -25,7 +25,7 @@ _KEYS = ["inputs", *(field.name for field in fields(Job))]
 _PATH_KEYS = ("inputs", "output", "ghi_clear", "dni_clear", "calibration")
 _MAYBE_PATH_KEYS = ("model", "albedo", "altitude", "scan_delay", "planes")
 _NUMBER_KEYS = (
-    *("albedo", "altitude", "scan_delay", "workers"),
+    *("albedo", "altitude", "scan_delay", "workers", "min_coverage", "precision"),
     *("tilt", "azimuth", "axis_tilt", "axis_azimuth", "max_angle", "gcr"),  # Of a plane.
     *("jobs", "cores", "processes"),  # Of a cluster.
 )

@@ -1,10 +1,13 @@
 """The files that a job reads, and the signatures by which a change in them is noticed."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
-from functools import cache
+from functools import cache, partial
+from itertools import compress, groupby
+from operator import itemgetter
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -18,6 +21,7 @@ from beamcube.sources.archive import Archive, Image, open_archive
 from beamcube.sources.beam import open_beam, open_beside
 from beamcube.sources.listing import absolute
 from beamcube.sources.options import Reading
+from beamcube.storage.addresses import is_address
 from beamcube.store.cube import Store
 from beamcube.store.layout import Layout
 from beamcube.store.ledger import Signatures
@@ -103,10 +107,15 @@ class Inputs:
         for name, archive in self.layers.items():
             layer = found[name] = {}
             part = archive.slots.between(*layout.stamps([slots.start, slots.stop - 1]))
-            for stamp, path in zip(part.stamps, part.paths, strict=True):
-                slot, own = layout.slot_at(stamp), signature(path)
-                if own and layer.get(slot) != UNREAD:
-                    layer[slot] = f"{layer.get(slot, '')} {own}".strip()
+            owners = list(map(signature, part.paths))
+            pairs = list(
+                compress(zip(layout.slots_at(part.stamps).tolist(), owners, strict=True), owners)
+            )
+            layer.update(pairs)
+            if len(layer) < len(pairs):  # Several files hold the same slot.
+                for slot, same in groupby(pairs, itemgetter(0)):
+                    files = [own for _, own in same]
+                    layer[slot] = UNREAD if UNREAD in files else " ".join(files)
         return found
 
     def can_read(self, path: str) -> bool:
@@ -127,6 +136,15 @@ def state_of(store: Store, unit: int, inputs: Inputs | None) -> State:
         present = inputs.signatures(store.layout, range(*record.window))
         stale = not record.covers(present) or any(map(inputs.can_read, record.unreadable))
     return "stale" if stale else "done"
+
+
+def states_of(store: Store, units: Iterable[int], inputs: Inputs | None) -> dict[int, State]:
+    """In a bucket, many at once: each takes a few requests."""
+    state, units = partial(state_of, store, inputs=inputs), list(units)
+    if not is_address(store.path):
+        return dict(zip(units, map(state, units), strict=True))
+    with ThreadPoolExecutor(16) as pool:
+        return dict(zip(units, pool.map(state, units), strict=True))
 
 
 def signature_of(image: Image) -> str:

@@ -1,8 +1,6 @@
 """The settings of a run. Flags, config keys and arguments of `run` are all these fields."""
 
 from dataclasses import dataclass, field
-from os.path import expanduser
-from pathlib import Path
 from typing import Any
 
 from beamcube.sources.options import Reading
@@ -11,7 +9,15 @@ from beamcube.sources.options import Reading
 @dataclass(frozen=True, kw_only=True)
 class Job(Reading):
     output: str | None = None
-    """The Zarr cube to write, or to bring up to date."""
+    """The Zarr cube to write or to update: a path, or an address in s3://, gs:// or az://."""
+    period: str | None = None
+    """Write an atlas of sums and store no slots: hour, day, month, year, total, mean-month or
+    mean-year. Days are those of UTC."""
+    min_coverage: float | None = None
+    """The share of its daylight that a period of an atlas needs. Default: 0.7."""
+    precision: float | None = None
+    """The step of stored irradiance, in W m-2. With 1, a cube is a third smaller. Default: that of
+    the cube if it exists, and else 0.1."""
     model: str | None = None
     """Separation model: one of `beamcube models`, a model file, or producer for the source's own
     beam. Default: that of the cube if it exists, and else learned_multisat."""
@@ -31,6 +37,8 @@ class Job(Reading):
     """Clear-sky GHI on the same grid and slots, as FILES:VARIABLE. Default: Ineichen-Perez."""
     dni_clear: str | None = None
     """Clear-sky DNI, likewise."""
+    metadata: dict[str, Any] = field(default_factory=dict)
+    """What a catalogue shows: title, creator, licence, doi, or any other attribute of ACDD."""
     overwrite: bool = False
     """Discard the cube at the output and start afresh. Nothing but a cube is ever replaced."""
     workers: int | None = None
@@ -43,7 +51,3 @@ class Job(Reading):
     """The address of a dask scheduler whose workers are to do the work."""
     cluster: dict[str, Any] = field(default_factory=dict)
     """A cluster for dask-jobqueue to start: kind ("slurm" or "pbs"), jobs, and its own options."""
-
-    @property
-    def cube(self) -> Path:
-        return Path(expanduser(str(self.output)))  # noqa: PTH111 (Path's raises on an unknown user)

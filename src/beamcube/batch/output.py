@@ -1,56 +1,124 @@
 """The output of a job: whether the cube that is there may grow, or must start afresh."""
 
 import json
-from collections.abc import Mapping
+import logging
+import time
 from dataclasses import asdict, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from beamcube.batch.footprint import Footprint
+from beamcube.batch.atlas import atlas_layout, sums_of
+from beamcube.batch.contents import contents_of, write_grids
 from beamcube.batch.inputs import UNREAD, Inputs
 from beamcube.batch.plan import Plan
 from beamcube.errors import BeamcubeError
-from beamcube.sources import climatology
 from beamcube.sources.stamps import format_time
+from beamcube.storage.addresses import lies_in, locate
+from beamcube.storage.location import Location
 from beamcube.store import creation
-from beamcube.store.creation import AFRESH
-from beamcube.store.cube import Store
-from beamcube.store.layout import Layout
+from beamcube.store.creation import AFRESH, HEARTBEAT
+from beamcube.store.cube import State, Store, attributes_at
+from beamcube.store.history import History
+from beamcube.store.layout import PRECISION, Layout
+from beamcube.store.ledger import FOLDER
 
+_log = logging.getLogger(__name__)
 _FAR, _BRIEF = np.timedelta64(366, "D"), np.timedelta64(2, "D")
+_PATIENCE = 8 * HEARTBEAT
 
 
-def prepare(path: Path, plan: Plan, overwrite: bool) -> Store:
+def prepare(path: Location, plan: Plan, overwrite: bool) -> Store:
     """The cube at `path`, made or grown to hold the plan. Any number of jobs may ask at once."""
-    inputs = plan.inputs
-    if any(
-        Path(archive.header.path).resolve().is_relative_to(path.resolve())
-        for archive in inputs.layers.values()
-    ):
+    if any(lies_in(locate(archive.header.path), path) for archive in plan.inputs.layers.values()):
         raise BeamcubeError(f"The input lies in the output, {path}. Choose another output.")
-    ledger = creation.claim(path, overwrite)
-    start, interval = int(inputs.first.astype(int)), inputs.ghi.timing.interval
-    layout = Layout(start, interval, 0, inputs.ghi.grid.shape)
+    _wanted(path, None, plan)  # Refuses what it can before anything is written.
+    creation.claim(path, overwrite)
+    store = None
+    while not store:
+        state = State.of(path) if overwrite else _once_emptied(path)
+        try:
+            store = _agreed(path, state, plan, overwrite)
+        except BeamcubeError:
+            if not state.store or state.emptying or State.of(path) == state:
+                raise  # Else the cube changed while we looked at it.
+    store = _described(store, plan)
+    store.write_note("request", asdict(plan.request.absolute()))
+    return store
+
+
+def _once_emptied(path: Location) -> State:
+    """Wait while another job is emptying the cube, for as long as it shows signs of life."""
+    state, since = State.of(path), time.monotonic()
+    if state.emptying:
+        _log.info(
+            "Another job is emptying %s. If it has died, this one takes over in %d s.",
+            path,
+            _PATIENCE,
+        )
+    while state.emptying and time.monotonic() - since < _PATIENCE:
+        time.sleep(0.2)
+        if (latest := State.of(path)) != state:
+            state, since = latest, time.monotonic()
+    return state
+
+
+def _agreed(path: Location, state: State, plan: Plan, overwrite: bool) -> Store | None:
+    """The cube for the plan, entered in its history. None if another job changed that first."""
+    old, number = None if overwrite else state.store, state.number + 1
+    store = _wanted(path, old, plan)
+    if old and not state.emptying:
+        if store.digest == old.digest:
+            return (
+                store if store == old or History(path).append(number, store.description) else None
+            )
+        _check_nothing_is_lost(old, plan)
+    if not (state.store or creation.remains(path)):
+        return store if History(path).append(number, store.description) else None
+    return store if State.of(path) == state and creation.start_afresh(store, number) else None
+
+
+def _wanted(path: Location, old: Store | None, plan: Plan) -> Store:
+    inputs, timing = plan.inputs, plan.inputs.ghi.timing
+    precision = plan.precision or (old.layout.precision if old else PRECISION)
+    start = int(inputs.first.astype(int))
+    layout = Layout(start, timing.interval, 0, inputs.ghi.grid.shape, precision=precision)
     layout = replace(layout, length=layout.slot_at(inputs.last) + 1)
     store = Store(path, layout, json.loads(json.dumps(plan.settings)))
-    with ledger.lock():
-        old = None if overwrite else Store.find(path)
-        if old:
-            _check_settings(old, store)
-            check_no_stray(old, plan.inputs)
-            store = replace(store, layout=_joined(old, layout))
-        if old and old.digest != store.digest:
-            _check_nothing_is_lost(old, plan)
-        if not old or old.digest != store.digest:
-            creation.empty(path)
-            _write_grids(store, plan)
-            creation.describe(store, _contents(plan))
-        elif old.layout != store.layout:
-            creation.lengthen(store)
-        ledger.write("request", asdict(plan.request.absolute()))
+    if old:
+        _check_settings(old, store)
+        check_no_stray(old, inputs)
+        layout = _joined(old, layout)
+    grows = old and old.layout.start == layout.start
+    layout = replace(layout, days=old.layout.days) if old and grows else layout.fitted()
+    if not plan.period:
+        return replace(store, layout=layout)
+    sums_of(store := replace(store, layout=atlas_layout(layout, timing, plan.period)))
     return store
+
+
+def _described(store: Store, plan: Plan) -> Store:
+    """Bring the metadata up to the history. A slow job may undo that, and then does it again."""
+    written = False
+    while True:
+        try:
+            latest = store.current()
+        except BeamcubeError:
+            if written:
+                store.write_note("repair", True)
+            raise
+        if written and latest == store:
+            return store
+        store, attrs = latest, attributes_at(store.path)
+        contents = contents_of(store, plan)
+        sound = attrs and store.note("footprint") is not None and not store.note("repair")
+        current = Store.described(store.path, attrs) == store
+        if sound and current and contents.renewed.items() <= attrs.items() and not written:
+            return store
+        if not (sound and creation.lengthen(store, contents)):
+            creation.describe(store, contents, write_grids(store, plan))
+            (store.path / FOLDER / "repair.json").delete()
+        written = True
 
 
 def check_no_stray(cube: Store, inputs: Inputs) -> None:
@@ -68,7 +136,9 @@ def check_no_stray(cube: Store, inputs: Inputs) -> None:
             row = 0 if key == "start" else -1
             stamp = beyond.stamps[row]
             holder = "The array" if inputs.from_array else beyond.paths[row]
-            if not any(abs(np.datetime64(time, "s") - stamp) < _FAR for time in reading.period()):
+            if not any(
+                abs(np.datetime64(time, "s") - stamp) < _FAR for time in reading.time_range()
+            ):
                 raise BeamcubeError(
                     f"{holder} holds {format_time(stamp)}, which is over a year from "
                     f"{cube.path} ({format_time(first)} to {format_time(last)}). Correct its "
@@ -77,7 +147,7 @@ def check_no_stray(cube: Store, inputs: Inputs) -> None:
 
 
 def _check_settings(old: Store, new: Store) -> None:
-    there, here = _flattened(old.settings), _flattened(new.settings)
+    there, here = _flattened(old), _flattened(new)
     keys = [key for key in there | here if there.get(key) != here.get(key)]
     differences = [
         f"{key} is {there.get(key, 'none')} there, and {here.get(key, 'none')} here"
@@ -93,8 +163,9 @@ def _check_settings(old: Store, new: Store) -> None:
         raise BeamcubeError(f"{old.path} was made with other settings: {listed}. {AFRESH}")
 
 
-def _flattened(settings: Mapping[str, Any]) -> dict[str, Any]:
-    flat = {**settings, "variables": ", ".join(settings["variables"])}
+def _flattened(store: Store) -> dict[str, Any]:
+    settings, precision = store.settings, f"{store.layout.precision:g}"
+    flat = {**settings, "variables": ", ".join(settings["variables"]), "precision": precision}
     if planes := settings.get("planes"):
         flat["planes"] = ", ".join(plane["name"] for plane in planes)
         flat |= {f"{key} of plane {p['name']}": value for p in planes for key, value in p.items()}
@@ -115,38 +186,10 @@ def _check_nothing_is_lost(old: Store, plan: Plan) -> None:
         used = record.inputs if record else {}
         own = ((name, slot) for name in used for slot in used[name] if slot in slots)
         gone = any(present[n].get(slot) not in (used[n][slot], UNREAD) for n, slot in own)
-        if gone or (not record and old.ledger.count_shards(unit)):
+        if gone or (not record and old.ledger.sizes(unit)):
             first = old.layout.stamps([0])[0]
             raise BeamcubeError(
                 f"{old.path} begins at {first}, and the input at {plan.inputs.first}. A cube grows "
                 "backwards only if all its source files are there, unchanged. Bring them back, "
                 f"leave the earlier slots out with --start {first}, or choose another output."
             )
-
-
-def grid_names(plan: Plan) -> list[str]:
-    """The values per pixel that are stored, so that no unit has to work them out again."""
-    located = [] if "lat" in plan.inputs.ghi.grid.axes else ["lat", "lon"]
-    altitude = ["altitude"] if plan.recipe.needs_altitude else []
-    return list(dict.fromkeys([*located, "scan_delay", *altitude, *plan.grids]))
-
-
-def _write_grids(store: Store, plan: Plan) -> None:
-    archive, names, footprint = plan.inputs.ghi, grid_names(plan), Footprint()
-    for tile in store.layout.tiles:
-        values = {name: grid[tile.rows, tile.columns] for name, grid in plan.grids.items()}
-        values["lat"], values["lon"] = place = archive.grid.locate(tile.rows, tile.columns)
-        values["scan_delay"] = archive.scan_delay(tile.rows, tile.columns)
-        footprint.add(*place, values["scan_delay"])
-        if "altitude" in names:
-            values["altitude"] = climatology.altitude(*place, values.get("altitude"))
-        creation.write_pixels(store, tile, {name: values[name] for name in names})
-    store.ledger.write("footprint", sorted(footprint.cells))
-
-
-def _contents(plan: Plan) -> creation.Contents:
-    archive = plan.inputs.ghi
-    history = f"Computed by beamcube from {archive.variable} of {archive.product.title}"
-    return creation.Contents(
-        plan.recipe, archive.grid, archive.timing, grid_names(plan), plan.origin, history
-    )

@@ -20,6 +20,8 @@ from beamcube.sources.archive import Archive
 from beamcube.sources.fields import Field
 from beamcube.sources.grid import Grid
 from beamcube.sources.products import require_global
+from beamcube.store.acdd import checked_metadata
+from beamcube.sums.plan import check_period
 
 Opener = Callable[[Request], Inputs]
 """Files and arrays differ in this alone."""
@@ -32,12 +34,17 @@ class Plan:
     inputs: Inputs
     grids: Mapping[str, np.ndarray]
     """The user's values per pixel, by their names in the cube: altitude, albedo, plane angles."""
+    period: str | None
+    min_coverage: float | None
+    precision: float | None
+    metadata: Mapping[str, Any]
 
     @classmethod
     def of(cls, paths: Sequence[str], job: Job, opener: Opener = Request.open) -> Self:
         recipe = _recipe(job)  # First, so that a misspelt name is reported before files are read.
         assert recipe.separation
         require_global(job.variable)
+        metadata = checked_metadata(job.metadata or {})
         request = Request.of(paths, job, recipe.separation)
         inputs = opener(request)
         check_suits(recipe.separation, inputs.ghi.source)
@@ -54,7 +61,10 @@ class Plan:
             grids["albedo"] = _values("albedo", job.albedo, grid)
         planes = tuple(_with_grids(plane, n, grid, grids) for n, plane in enumerate(recipe.planes))
         false_zeros = inputs.ghi.product.false_zeros
-        return cls(replace(recipe, planes=planes, false_zeros=false_zeros), request, inputs, grids)
+        recipe = replace(recipe, planes=planes, false_zeros=false_zeros)
+        return cls(
+            recipe, request, inputs, grids, job.period, job.min_coverage, job.precision, metadata
+        )
 
     @property
     def origin(self) -> dict[str, str]:
@@ -88,6 +98,8 @@ class Plan:
             "label": archive.timing.label,
             "scan_delay": archive.scan_rule,
             **layers,
+            **({"period": self.period} if self.period else {}),
+            **({} if self.min_coverage is None else {"min_coverage": self.min_coverage}),
             **(_carried_by(archive) if self.inputs.from_array else {}),
             **({"calibration": recipe.calibration.identity} if recipe.calibration else {}),
             **{name: _summary(values) for name, values in self.grids.items()},
@@ -112,6 +124,11 @@ def _recipe(job: Job) -> Recipe:
             raise unknown("variable to store", name, HORIZONTAL + TILTED)
     variables = [name for name in HORIZONTAL + TILTED if name in asked]
     variables = variables or [*HORIZONTAL, *["gti"] * bool(planes)]
+    if job.period:
+        check_period(job.period, job.min_coverage)
+        if "flag" in asked:
+            raise BeamcubeError("An atlas has a coverage in place of flags. Leave out flag.")
+        variables = [name for name in variables if name != "flag"]
     if set(variables) & set(TILTED) and not planes:
         raise BeamcubeError("Tilted irradiance needs a plane. Add one, such as --plane 30/equator.")
     if planes and not set(variables) & set(TILTED):

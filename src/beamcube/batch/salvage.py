@@ -10,12 +10,14 @@ import numpy as np
 from beamcube.batch.inputs import Inputs
 from beamcube.batch.staging import Stack
 from beamcube.batch.tiles import Overlay
+from beamcube.errors import BeamcubeError
 from beamcube.physics.engine import Recipe
 from beamcube.physics.rules import Flag
+from beamcube.sources.stamps import SECOND
+from beamcube.store.atlas import AtlasLayout
 from beamcube.store.cube import Store
-from beamcube.store.layout import NO_VALUE, PRECISION, Key, Tile
+from beamcube.store.layout import NO_VALUE, Key, Tile
 from beamcube.store.ledger import Signatures
-from beamcube.store.shards import keys_of
 
 _ABSURD = -9999.0  # Makes the rules reject again what they rejected before.
 
@@ -43,49 +45,55 @@ class Salvage:
         inputs: Inputs,
     ) -> Self:
         spoilt = {Path(path).name for path in skipped}
-        period = inputs.ghi.header.reading.period()
+        first, last = (np.datetime64(time, "s") for time in inputs.ghi.header.reading.time_range())
+        period = range(store.layout.slot_at(first - SECOND) + 1, store.layout.slot_at(last) + 1)
         rests_on, lost = {}, {}
         for name, now in present.items():
-            readable = {slot: file for slot, file in now.items() if _name(file) not in spoilt}
+            readable = {s: f for s, f in now.items() if _name(f) not in spoilt} if spoilt else now
             # A file that was issued again without a slot has withdrawn it.
-            reissued = {_name(file): file for file in readable.values()}
-            used = {
-                slot: file
-                for slot, file in _used(store, name, window).items()
-                if reissued.get(_name(file), file) == file
-                or not period[0] <= store.layout.stamps([slot])[0].item() <= period[1]
-            }
+            reissued = {_name(file): file for file in set(readable.values())}
+            used = _used(store, name, window)
+            changed = {f for f in set(used.values()) if reissued.get(_name(f), f) != f}
+            used = {s: file for s, file in used.items() if file not in changed or s not in period}
             rests_on[name], lost[name] = used | now, used.keys() - readable.keys()
         return cls(store, recipe, unit, window, rests_on, lost)
 
     @property
+    def _has_ghi(self) -> bool:
+        return "ghi" in self.recipe.variables and not isinstance(self.store.layout, AtlasLayout)
+
+    @property
     def _irrecoverable(self) -> set[int]:
         """Stored GHI is as good as the source. Without it, stored results can only be kept."""
-        recoverable = ["ghi"] if "ghi" in self.recipe.variables else []
+        recoverable = ["ghi"] if self._has_ghi else []
         return {s for name, slots in self.lost.items() if name not in recoverable for s in slots}
 
     @property
     def doubts(self) -> list[str]:
-        self_contained = not self.recipe.margin(self.store.layout.interval) and len(self.lost) == 1
-        if not self._irrecoverable or self_contained:
+        layout, gone = self.store.layout, self._irrecoverable
+        if isinstance(layout, AtlasLayout):
+            gone = gone.intersection(layout.slots(self.unit))
+            outcome = "An atlas stores no slots, so their days keep the sum with more coverage."
+        elif self.recipe.margin(layout.interval) or len(self.lost) > 1:
+            outcome = "Their results are kept, but the slots beside them lose them as neighbours."
+        else:
             return []
-        first, last = self.store.layout.stamps([min(self._irrecoverable), max(self._irrecoverable)])
-        return [
-            f"Source files of {first} to {last} are gone, and the cube lacks what they held. "
-            "Their results are kept as they were, and slots beside them lack them as neighbours."
-        ]
+        if not gone:
+            return []
+        first, last = layout.stamps([min(gone), max(gone)])
+        return [f"Source files of {first} to {last} are gone. {outcome}"]
 
     def restore(self, stack: Stack, tile: Tile) -> dict[str, Stack]:
         """The GHI of a tile, with that of lost slots taken from the cube."""
         slots = sorted(self.lost["ghi"])
-        if not slots or "ghi" not in self.recipe.variables:
+        if not slots or not self._has_ghi:
             return {}
-        stored = self.store.values(Key("ghi"), slots, tile).astype(np.float32)
+        stored = self._stored(Key("ghi"), slots, tile).astype(np.float32)
         if "flag" in self.recipe.variables:
-            stored[self.store.values(Key("flag"), slots, tile) & Flag.REJECTED > 0] = _ABSURD
+            stored[self._stored(Key("flag"), slots, tile) & Flag.REJECTED > 0] = _ABSURD
         values = stack.values.astype(np.result_type(stack.values, np.int16))
         rows = [slot - self.window.start for slot in slots]
-        values[rows], stack.packing[rows] = stored, (PRECISION, 0, NO_VALUE)
+        values[rows], stack.packing[rows] = stored, (self.store.layout.precision, 0, NO_VALUE)
         restored = {"ghi": Stack(values, stack.packing)}
         if self.recipe.calibration:  # What the cube holds has been calibrated.
             packing = np.full_like(stack.packing, np.nan)
@@ -94,29 +102,45 @@ class Salvage:
         return restored
 
     def overlay(self, tile: Tile) -> Overlay:
-        own = self.store.layout.slots(self.unit)
-        slots = sorted(self._irrecoverable.intersection(own))
-        rows = [slot - own.start for slot in slots]
-        return {
-            key: (rows, self.store.values(key, slots, tile))
-            for key in keys_of(self.recipe)
-            if slots
-        }
+        layout = self.store.layout
+        slots = self._irrecoverable.intersection(layout.slots(self.unit))
+        if not slots:
+            return {}
+        rows, first = (
+            sorted({*map(layout.row_of, slots)}),
+            layout.row_of(layout.whole(self.unit)[0]),
+        )
+        kept = [row - first for row in rows]
+        return {key: (kept, self._stored(key, rows, tile)) for key in self.store.ledger.arrays}
+
+    def _stored(self, key: Key, rows: list[int], tile: Tile) -> np.ndarray:
+        """At some ascending rows. What a damaged shard holds must not get a new checksum."""
+        ledger = self.store.ledger
+        array = ledger.arrays[key]
+        assert array.shard
+        for unit in {row // array.shard[-3] for row in rows}:
+            name = array.key(*key.plane, unit, *tile.index)
+            if not ledger.is_sound(name, array, ledger.record(unit)):
+                raise BeamcubeError(
+                    f"{self.store.path / name} is damaged, and source files that it was made from "
+                    "are gone. Bring them back, or delete it to accept a gap."
+                )
+        values = self.store.values(key, range(rows[0], rows[-1] + 1), tile)
+        return values[np.subtract(rows, rows[0])]
 
 
 def _used(store: Store, layer: str, window: range) -> dict[int, str]:
     """The files from which the cube's values in a window came, by slot."""
-    size = store.layout.slots_per_unit
+    layout, ledger = store.layout, store.ledger
     used: dict[int, str] = {}
-    for owner in range(max(0, window.start // size), (window.stop - 1) // size + 1):
-        if record := store.ledger.record(owner):
+    for owner in range(max(0, layout.unit_of(window.start)), layout.unit_of(window[-1]) + 1):
+        own = layout.whole(owner)
+        shared = range(max(own.start, window.start), min(own.stop, window.stop))
+        if record := ledger.record(owner):
             files = record.inputs[layer]
-        else:  # Shards without a record: it was lost, and any slot may hold data.
-            slots = store.layout.slots(owner) if store.ledger.count_shards(owner) else ()
-            files = dict.fromkeys(slots, "unknown")
-        used |= {
-            slot: file for slot, file in files.items() if slot in window and slot // size == owner
-        }
+            used |= {slot: files[slot] for slot in shared if slot in files}
+        elif ledger.sizes(owner) and not ledger.damage(owner):  # Only the record was lost.
+            used |= {slot: "unknown" for slot in shared if slot in layout.slots(owner)}
     return used
 
 

@@ -3,7 +3,6 @@
 import math
 import tempfile
 import threading
-from dataclasses import replace
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -11,8 +10,11 @@ import numpy as np
 
 from beamcube.physics.compiler import compiled
 from beamcube.physics.elementary import NAN
-from beamcube.sources.archive import Image
+from beamcube.sources.images import Slab
 from beamcube.store.layout import Layout, Tile
+
+_Offsets = dict[tuple[int, int], int]
+"""Where each tile lies in the scratch file."""
 
 
 class Stack(NamedTuple):
@@ -30,58 +32,60 @@ class Stack(NamedTuple):
 
 
 class Stage:
-    """Images stay in memory up to an allowance. The rest go to a scratch file, tile after tile."""
+    """Slabs stay in memory up to an allowance. The rest go to a scratch file, tile after tile."""
 
-    def __init__(self, layout: Layout, allowance: int, scratch: Path) -> None:
-        self._layout, self._allowance, self._scratch = layout, allowance, scratch
-        self._images: dict[int, Image] = {}
-        self._spilled: dict[int, dict[tuple[int, int], int]] = {}
+    def __init__(self, layout: Layout, window: range, allowance: int, scratch: Path) -> None:
+        self._layout, self._window = layout, window
+        self._allowance, self._scratch = allowance, scratch
+        self._packing = np.full((len(window), 3), np.nan, np.float32)
+        self._slabs: list[tuple[np.ndarray, np.ndarray, _Offsets]] = []
         self._file: IO[bytes] | None = None
         self._lock = threading.Lock()
 
-    def put(self, slot: int, image: Image) -> None:
+    def put(self, slab: Slab) -> None:
+        rows, values = self._layout.slots_at(slab.times) - self._window.start, slab.values
         with self._lock:
-            self._allowance -= image.values.nbytes
+            self._packing[rows] = slab.scale, slab.offset, slab.missing
+            self._allowance -= values.nbytes
             if self._allowance < 0:
-                self._spilled[slot] = self._spill(image.values)
-                image = replace(image, values=np.empty(0, image.values.dtype))
-            self._images[slot] = image
+                self._slabs.append((rows, np.empty(0, values.dtype), self._spill(values)))
+            else:
+                self._slabs.append((rows, values, {}))
 
-    def __contains__(self, slot: int) -> bool:
-        return slot in self._images
+    def lacking(self, slots: np.ndarray) -> np.ndarray:
+        return slots[np.isnan(self._packing[slots - self._window.start, 0])]
 
-    def stack(self, slots: range, tile: Tile) -> Stack:
-        dtype = np.result_type(np.int8, *{image.values.dtype for image in self._images.values()})
-        values = np.empty((len(slots), *self._layout.tile_shape), dtype)
-        packing = np.full((len(slots), 3), np.nan, np.float32)
-        for row, slot in enumerate(slots):
-            if image := self._images.get(slot):
-                values[row, : tile.shape[0], : tile.shape[1]] = self._piece(slot, image, tile)
-                packing[row] = image.scale, image.offset, image.missing
-        return Stack(values, packing)
+    def stack(self, tile: Tile) -> Stack:
+        dtype = np.result_type(np.int8, *{values.dtype for _, values, _ in self._slabs})
+        stacked = np.empty((len(self._window), *self._layout.tile_shape), dtype)
+        for rows, values, offsets in self._slabs:
+            if offsets:
+                piece = self._read(offsets[tile.index], (len(rows), *tile.shape), values.dtype)
+            else:
+                piece = values[:, tile.rows, tile.columns]
+            stacked[rows, : tile.shape[0], : tile.shape[1]] = piece
+        return Stack(stacked, self._packing.copy())
 
     def close(self) -> None:
-        self._images.clear()
+        self._slabs.clear()
         if self._file:
             self._file.close()
 
-    def _spill(self, values: np.ndarray) -> dict[tuple[int, int], int]:
+    def _spill(self, values: np.ndarray) -> _Offsets:
         # Beside the cube, because on a cluster the temporary folder is often memory.
         self._file = self._file or tempfile.TemporaryFile(dir=self._scratch)  # noqa: SIM115
         offsets = {}
         for tile in self._layout.tiles:
             offsets[tile.index] = self._file.tell()
-            self._file.write(values[tile.rows, tile.columns].tobytes())
+            self._file.write(values[:, tile.rows, tile.columns].tobytes())
         return offsets
 
-    def _piece(self, slot: int, image: Image, tile: Tile) -> np.ndarray:
-        if slot not in self._spilled:
-            return image.values[tile.rows, tile.columns]
+    def _read(self, offset: int, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
         assert self._file
         with self._lock:
-            self._file.seek(self._spilled[slot][tile.index])
-            data = self._file.read(math.prod(tile.shape) * image.values.itemsize)
-        return np.frombuffer(data, image.values.dtype).reshape(tile.shape)
+            self._file.seek(offset)
+            data = self._file.read(math.prod(shape) * dtype.itemsize)
+        return np.frombuffer(data, dtype).reshape(shape)
 
 
 @compiled

@@ -1,28 +1,52 @@
-"""What is done, missing and stale in a cube."""
+"""What is done, missing, stale and damaged in a cube."""
 
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from beamcube.batch.inputs import Inputs, Request, state_of
+from beamcube.batch.inputs import Inputs, Request, states_of
 from beamcube.batch.output import check_no_stray
+from beamcube.batch.periods import Periods
 from beamcube.errors import BeamcubeError, BeamcubeWarning
 from beamcube.sources.listing import NoInput
-from beamcube.store.cube import Store
+from beamcube.storage.addresses import locate
+from beamcube.storage.bucket import StorageError
+from beamcube.store import creation
+from beamcube.store.cube import Store, attributes_at
+from beamcube.store.layout import Layout
+from beamcube.store.ledger import Record
 
 
-def status(cube: str | PathLike[str]) -> dict[str, Any]:
-    """The state of a cube, held against the input of its latest run as that is now.
+def status(cube: str | PathLike[str], *, verify: bool = False) -> dict[str, Any]:
+    """The state of a cube or an atlas, held against the input of its latest run as that is now.
+
+    Parameters
+    ----------
+    cube
+        The output of `run`.
+    verify
+        Also read every stored file, and compare it with its checksum. What is damaged is marked,
+        so that the next `run` computes it again.
 
     Returns
     -------
-    `complete`; the numbers of days that are `done`, `missing` and `stale`; `notes`; and `days`,
-    each with its `start`, `end`, `state`, number of `absent` slots, `unreadable` files, and the
-    `version` of beamcube that computed it.
+    `complete`; the numbers of days that are `done`, `missing`, `stale` and `damaged`; `notes`; and
+    `days`, each with its `start`, `end`, `state`, number of `absent` slots, `unreadable` files, and
+    the `version` of beamcube that computed it.
+
+    Examples
+    --------
+    >>> bc.status("cube.zarr", verify=True)["complete"]
+    True
     """
-    store = Store.open(Path(cube).expanduser())
+    store = Store.open(locate(cube))
+    damaged, faults = _verified(store) if verify else (set(), [])
+    if store.note("repair") or Store.described(store.path, attributes_at(store.path)) != store:
+        faults.append("The coordinates or the metadata are not up to date. A run mends them.")
+    faults += _unsummed(store)
     try:
         inputs, notes = _latest_inputs(store)
         if inputs:
@@ -35,27 +59,58 @@ def status(cube: str | PathLike[str]) -> dict[str, Any]:
     layout = store.layout
     early = bool(inputs and layout.slot_at(inputs.first) < 0)
     notes += ["The input now begins before the cube: a run computes it all again."] * early
-    days = []
-    for unit in layout.units:
-        slots, record = layout.slots(unit), store.ledger.record(unit)
-        start, end = map(str, layout.stamps([slots[0], slots[-1]]))
-        state = state_of(store, unit, inputs)
-        day = {"start": start, "end": end, "state": "stale" if early and state == "done" else state}
-        absent = len(set(slots) - set(record.inputs["ghi"])) if record else None
-        unreadable, version = (record.unreadable, record.version) if record else ([], None)
-        days.append(day | {"absent": absent, "unreadable": unreadable, "version": version})
+    days: list[dict[str, Any]] = []
+    for unit, state in states_of(store, layout.units, inputs).items():
+        record = store.ledger.record(unit)
+        spoilt = unit in damaged or (record and record.damaged)
+        told = "damaged" if spoilt else "stale" if early and state == "done" else state
+        days += (_day(layout, slots, told, record) for slots in layout.days_of(unit))
     states = [day["state"] for day in days]
-    counts = {state: states.count(state) for state in ("done", "missing", "stale")}
+    counts = {state: states.count(state) for state in ("done", "missing", "stale", "damaged")}
     return {
-        "complete": sound and counts["done"] == len(days),
+        "complete": sound and not faults and counts["done"] == len(days),
         **counts,
-        "notes": notes,
+        "notes": [*notes, *faults],
         "days": days,
     }
 
 
+def _day(layout: Layout, slots: range, state: str, record: Record | None) -> dict[str, Any]:
+    start, end = map(str, layout.stamps([slots[0], slots[-1]]))
+    absent = sum(slot not in record.inputs["ghi"] for slot in slots) if record else None
+    unreadable, version = (record.unreadable, record.version) if record else ([], None)
+    day = {"start": start, "end": end, "state": state}
+    return day | {"absent": absent, "unreadable": unreadable, "version": version}
+
+
+def _verified(store: Store) -> tuple[set[int], list[str]]:
+    """Mark what is damaged. Returns those units, and a line for each damaged file."""
+    places = [(store.ledger, unit) for unit in store.layout.units]
+    places += [(each.ledger, each.index) for each in Periods.all_of(store)]
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(lambda place: place[0].damage(place[1]), places))
+    spoilt = [place for place, names in zip(places, found, strict=True) if names]
+    metadata = creation.damage(store)
+    notes = [f"Damaged: {name}." for names in (*found, metadata) for name in names]
+    try:
+        for ledger, number in spoilt:
+            if record := ledger.record(number):
+                ledger.enter(number, replace(record, damaged=True))
+        if metadata:
+            store.write_note("repair", True)
+    except (OSError, StorageError):
+        notes.append("The damage cannot be marked for repair. Verify again with write permission.")
+    return {number for ledger, number in spoilt if ledger.kind == "units"}, notes
+
+
+def _unsummed(store: Store) -> list[str]:
+    due = [str(each.first) for each in Periods.all_of(store) if not each.done]
+    listed = ", ".join(due[:5]) + f" and {len(due) - 5} more" * (len(due) > 5)
+    return [f"The periods from {listed} are not summed yet, or not up to date."] * bool(due)
+
+
 def _latest_inputs(store: Store) -> tuple[Inputs | None, list[str]]:
-    stored = store.ledger.read("request")
+    stored = store.note("request")
     if stored is None:
         return None, ["The cube has no record of its input."]
     request = Request(**stored)

@@ -1,39 +1,53 @@
 """From one tile's source values to its shards."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from beamcube.batch.staging import Stack
-from beamcube.physics.engine import Block, Recipe, daylight, without_light
+from beamcube.physics.engine import Block, without_light
 from beamcube.physics.sun import Slots
-from beamcube.store.layout import Key
-from beamcube.store.shards import Shards, keys_of, pack
+from beamcube.store.layout import Column, Key, Layout
+from beamcube.store.shards import Shards
+
+Piece = tuple[str, Any, np.ndarray]
+"""What `engine.daylight` yields."""
 
 Overlay = Mapping[Key, tuple[list[int], np.ndarray]]
-"""Slots of a unit whose stored values are to be kept, and those values."""
+"""Rows of a unit whose stored values are to be kept, and those values."""
 
 
-def compute_tile(
-    shards: Shards,
-    recipe: Recipe,
-    slots: Slots,
-    keep: slice,
-    pixels: Mapping[str, np.ndarray],
-    stacks: Mapping[str, Stack],
-    overlay: Overlay,
-) -> None:
-    """Work through a tile in columns of chunks, so that the values stay in the cache."""
-    keys = keys_of(recipe)
-    for column in shards.columns():
+def blocks(
+    layout: Layout, slots: Slots, pixels: Mapping[str, np.ndarray], stacks: Mapping[str, Stack]
+) -> Iterator[tuple[Column, Block]]:
+    """A tile in columns of chunks, so that the values stay in the cache. Space is left out."""
+    for column in layout.columns():
         if np.isnan(pixels["latitude"][column]).all():
-            continue  # Space.
+            continue
         here = {n: grid[..., *column].reshape(*grid.shape[:-2], -1) for n, grid in pixels.items()}
-        block = Block(slots, here, {name: stack.decoded(*column) for name, stack in stacks.items()})
-        days = {key: shards.blank(key, without_light(key.name, block)) for key in keys}
-        for name, (*plane, rows, cells), values in daylight(recipe, block, keep):
-            days[Key(name, tuple(plane))][rows, cells] = pack(values)
-        for key, (kept, stored) in overlay.items():
-            days[key][kept] = stored[:, *column].reshape(len(kept), -1)
-        for key, day in days.items():
-            shards.put(key, column, day)
+        cells = {name: stack.decoded(*column) for name, stack in stacks.items()}
+        yield column, Block(slots, here, cells)
+
+
+@dataclass(frozen=True)
+class Slotwise:
+    """Stores every slot."""
+
+    shards: Shards
+    layout: Layout
+    unit: int
+    overlay: Overlay
+
+    def add(self, column: Column, block: Block, pieces: Iterable[Piece]) -> None:
+        shards, pack, count = self.shards, self.layout.pack, len(self.layout.slots(self.unit))
+        stored = {
+            k: shards.blank(k, count, pack(without_light(k.name, block))) for k in shards.arrays
+        }
+        for name, (*plane, rows, cells), values in pieces:
+            stored[Key(name, tuple(plane))][rows, cells] = pack(values)
+        for key, (kept, values) in self.overlay.items():
+            stored[key][kept] = values[:, *column].reshape(len(kept), -1)
+        for key, values in stored.items():
+            shards.put(key, column, values)

@@ -11,6 +11,7 @@ def aggregate(
     output: Annotated[str, Parameter(alias="-o")],
     method: str = "interpolate",
     variables: str | None = None,
+    bbox: tuple[float, float, float, float] | None = None,
     start: str | None = None,
     end: str | None = None,
     timezone: Annotated[str, Parameter(allow_leading_hyphen=True)] = "UTC",
@@ -24,7 +25,7 @@ def aggregate(
     Parameters
     ----------
     cube
-        The output of `beamcube run`.
+        The output of `beamcube run`, or daily or monthly sums.
     period
         hour, day, month, year, total (all the days), or the long-term mean-month or mean-year.
     output
@@ -33,6 +34,8 @@ def aggregate(
         How a day's gaps are made up: interpolate, raschke, delorme, ramirez, or a fitted model.
     variables
         Such as dni,gti. By default all.
+    bbox
+        Only this box: west, south, east, north, in degrees.
     start
         The first year, month or date.
     end

@@ -17,6 +17,7 @@ class _Flags(Job):
         tuple[str, ...], Parameter(name=["--plane", "--planes"], show_default=False)
     ] = ()
     variables: Annotated[tuple[str, ...], Parameter(show_default=False)] = ()
+    metadata: Annotated[Any, Parameter(parse=False)] = None
     cluster: Annotated[Any, Parameter(parse=False)] = None
 
 

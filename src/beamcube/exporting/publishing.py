@@ -31,8 +31,7 @@ from beamcube.outputs import check_free
 from beamcube.sources.options import Reading
 from beamcube.storage.addresses import is_address, locate
 from beamcube.store import acdd
-from beamcube.store.metadata import ATTRIBUTES
-from beamcube.store.windows import OF_THE_STORE
+from beamcube.store.metadata import ATTRIBUTES, OF_THE_STORE
 
 _log = logging.getLogger(__name__)
 
@@ -145,7 +144,7 @@ def _files(pattern: str, stamps: np.ndarray, start: Any, end: Any) -> dict[Path,
     """The path and the slots of each file that is asked for."""
     unit = next(unit for name, unit in _PERIODS.items() if f"{{{name}}}" in pattern)
     periods, firsts = np.unique(stamps.astype(f"datetime64[{unit}]"), return_index=True)
-    first, last = (np.datetime64(time, "s") for time in Reading(start=start, end=end).period())
+    first, last = (np.datetime64(time, "s") for time in Reading(start=start, end=end).time_range())
     seconds, files = stamps.astype("datetime64[s]"), {}
     for period, begin, stop in zip(periods, firsts, [*firsts[1:], stamps.size], strict=True):
         if ((seconds[begin:stop] >= first) & (seconds[begin:stop] <= last)).any():

@@ -189,7 +189,7 @@ def _open(
     if cube is None:
         cube = source.to_dataset(name=source.name or "ghi")
     is_ghi = isinstance(source, xr.DataArray) and "ghi" in cube
-    return between(cube, *Reading(start=start, end=end).period()), not is_ghi
+    return between(cube, *Reading(start=start, end=end).time_range()), not is_ghi
 
 
 def _of_members(horizon: Any, sites: pd.DataFrame, stencils: Stencils) -> xr.Dataset:

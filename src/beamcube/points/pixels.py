@@ -16,8 +16,10 @@ from beamcube.lazy.positions import delays_of, observed, place_of
 from beamcube.lazy.time_axis import interval_coordinate, stamps_of, timing_of
 from beamcube.physics.rules import Flag
 from beamcube.points.stencils import Stencils
-from beamcube.store.metadata import ATTRIBUTES, check_format
-from beamcube.store.windows import OF_THE_STORE, open_store
+from beamcube.storage.addresses import is_address, locate
+from beamcube.store.cube import attributes_at
+from beamcube.store.metadata import ATTRIBUTES, OF_THE_STORE, check_format
+from beamcube.store.windows import open_store
 
 _CELLS_AT_ONCE = 1 << 23
 _LEAST_WEIGHT = 0.5  # The share of a stencil that must have a value.
@@ -37,12 +39,15 @@ def open_unchunked(cube: Any) -> xr.Dataset | None:
         return _as_in_memory(cube)
     if not isinstance(cube, str | os.PathLike):
         return None
-    path = Path(cube).expanduser()
+    if is_address(cube) and (set(str(cube)) & set("*?[") or not attributes_at(locate(cube))):
+        return None
     with suppress(OSError, ValueError), warnings.catch_warnings(action="ignore"):
-        if (path / "zarr.json").is_file():
-            dataset = open_store(path)
+        if (locate(cube) / "zarr.json").entry():
+            dataset = open_store(locate(cube))
         else:
-            dataset = xr.open_dataset(path.resolve(strict=True), engine="netcdf4", cache=False)
+            dataset = xr.open_dataset(
+                Path(cube).expanduser().resolve(strict=True), engine="netcdf4", cache=False
+            )
         if "beamcube_version" in dataset.attrs:
             return _as_in_memory(dataset)
         dataset.close()

@@ -46,4 +46,4 @@ class Rules:
         return cls(**given)
 
     def period(self) -> Any:
-        return Reading(start=self.start, end=self.end).period()
+        return Reading(start=self.start, end=self.end).time_range()

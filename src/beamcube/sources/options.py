@@ -56,7 +56,7 @@ class Reading:
             object.__setattr__(self, "bbox", checked_box(self.bbox))
         if self.interval is not None:
             parse_duration(self.interval)
-        first, last = self.period()
+        first, last = self.time_range()
         if first > last:
             raise BeamcubeError(f"start ({self.start}) lies after end ({self.end}). Swap them.")
 
@@ -65,7 +65,7 @@ class Reading:
         """The options that are not at their defaults."""
         return {key: value for key, value in vars(self).items() if value != getattr(Reading, key)}
 
-    def period(self) -> tuple[datetime, datetime]:
+    def time_range(self) -> tuple[datetime, datetime]:
         """The first and the last second asked for, in naive UTC."""
         return (
             datetime.min if self.start is None else _extent("start", self.start)[0],

@@ -39,7 +39,7 @@ class Survey:
         self.foreign: dict[str, NoIrradiance] = {}
         self.trusted_names = False
         self._reading = reading
-        self._first, self._last = (np.datetime64(time, "s") for time in reading.period())
+        self._first, self._last = (np.datetime64(time, "s") for time in reading.time_range())
         self._header: Header | None = None
         self._stamps: dict[str, np.ndarray | None] = {}
         self._named: list[np.ndarray] = []

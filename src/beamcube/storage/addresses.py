@@ -36,3 +36,10 @@ def locate(path: str | os.PathLike[str] | Location) -> Location:
             "followed by a bucket."
         )
     return InBucket(f"{scheme.lower()}://{bucket}", "/".join(filter(None, key.split("/"))))
+
+
+def lies_in(file: Location, folder: Location) -> bool:
+    """Whether it is that folder, or below it."""
+    if isinstance(folder, OnDisk) and isinstance(file, OnDisk):
+        return file.path.resolve().is_relative_to(folder.path.resolve())
+    return f"{file}/".startswith(f"{folder}/")

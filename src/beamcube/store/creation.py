@@ -1,163 +1,212 @@
-"""Making and lengthening a cube: coordinates and metadata. The caller holds its lock."""
+"""Making, lengthening and emptying a cube: its coordinates and metadata.
+
+Making and lengthening only write, and every job would write the same, so any number may do so at
+once. The root's zarr.json comes last: for readers, a cube is what that file says it is.
+"""
 
 import json
 import re
-import shutil
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
-from pathlib import Path
-from typing import Any
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from beamcube._version import __version__
 from beamcube.errors import BeamcubeError
-from beamcube.outputs import write_whole
-from beamcube.physics.engine import Recipe
-from beamcube.physics.timing import Timing
-from beamcube.sources.grid import Grid
+from beamcube.storage.location import Location
 from beamcube.store.cube import Store, attributes_at
-from beamcube.store.layout import NO_VALUE, PRECISION, Tile
-from beamcube.store.ledger import Ledger
-from beamcube.store.metadata import (
-    ATTRIBUTES,
-    FORMAT_VERSION,
-    attributes,
-    interval_attributes,
-    provenance,
-)
+from beamcube.store.history import History
+from beamcube.store.layout import Tile
+from beamcube.store.ledger import FOLDER, Checksums, checksum, read_json
+from beamcube.store.metadata import ATTRIBUTES
 from beamcube.store.zarr_format import Array, group_document
 
 AFRESH = "Choose another output, or discard this cube with --overwrite."
+HEARTBEAT = 5
+"""The seconds after which a job that is emptying a cube shows that it is still alive."""
 
 # Whatever else a user has put in the cube's folder is not ours to delete.
-_ARRAY_NAME = re.compile("|".join([*ATTRIBUTES, "crs", "interval", "x", "y", r"plane\d+\.\w+"]))
+_ARRAY_NAME = re.compile(
+    rf"({'|'.join(ATTRIBUTES)})(_coverage)?|crs|interval|x|y|time_bounds|month|plane\d+\.\w+"
+)
+_OF_THE_UNITS = "units", "periods", "days", "drafts", "footprint.json"
 _TIME_CHUNK = 2**15
+_EPOCH = {"units": "seconds since 1970-01-01", "calendar": "standard"}
+
+
+class Coordinate(NamedTuple):
+    dims: tuple[str, ...]
+    values: np.ndarray
+    attrs: Mapping[str, Any]
 
 
 @dataclass(frozen=True)
 class Contents:
-    """What a cube holds."""
+    """What a cube holds, but for the values of its pixels and cells."""
 
-    recipe: Recipe
-    grid: Grid
-    timing: Timing
+    dims: tuple[str, ...]
+    """Of the grid."""
+    coordinates: Mapping[str, Coordinate]
     pixels: Sequence[str]
     """The names of the values per pixel."""
-    origin: Mapping[str, str]
-    history: str
+    variables: Sequence[Array]
+    attrs: Mapping[str, Any]
+    renewed: Mapping[str, Any]
+    """The global attributes that replace those of a cube that is there."""
 
 
-def claim(path: Path, overwrite: bool) -> Ledger:
+def claim(path: Location, overwrite: bool) -> None:
     """The ledger's folder is made first, so that even half a cube is known to be ours."""
-    ledger = Ledger(path)
-    occupied = path.is_file() or (path.is_dir() and any(path.iterdir()))
-    if occupied and not ledger.folder.is_dir():
+    names = path.children()
+    if (names or path.entry()) and FOLDER not in names and not (path / FOLDER).exists():
         if "beamcube_layout" not in attributes_at(path):
             raise BeamcubeError(
                 f"{path} holds something that is not a cube. Choose another output."
             )
         if not overwrite:
-            raise BeamcubeError(f"{ledger.folder} is gone, so the cube cannot be updated. {AFRESH}")
-    (ledger.folder / "locks").mkdir(parents=True, exist_ok=True)
-    return ledger
+            raise BeamcubeError(f"{path / FOLDER} is gone, so the cube cannot be updated. {AFRESH}")
+    if read_json(group := path / FOLDER / "zarr.json") is None:  # Zarr readers then pass over it.
+        _write_document(group, group_document({}, {}))
 
 
-def empty(path: Path) -> None:
-    (path / "zarr.json").unlink(missing_ok=True)  # First: from here on there is no cube.
-    ours = [entry for entry in path.iterdir() if _ARRAY_NAME.fullmatch(entry.name)]
-    for folder in [Ledger(path).folder / "units", *ours]:
-        if folder.exists():
-            shutil.rmtree(folder)
-    Ledger(path).write("zarr", group_document({}))  # So that Zarr readers pass over the folder.
+def remains(path: Location) -> list[Location]:
+    """What is there of an earlier cube. The root comes first: without it there is no cube."""
+    names = path.children()
+    found = [name for name in names if name == "zarr.json"]
+    found += [f"{FOLDER}/{name}" for name in (path / FOLDER).children() if name in _OF_THE_UNITS]
+    return [path / name for name in (*found, *filter(_ARRAY_NAME.fullmatch, names))]
 
 
-def write_pixels(store: Store, tile: Tile, grids: Mapping[str, np.ndarray]) -> None:
+def start_afresh(store: Store, number: int) -> bool:
+    """Empty the folder for `store`, as entry `number` of its history. False if that is taken."""
+    history, emptying = History(store.path), store.description | {"emptying": True}
+    if not history.append(number, emptying):
+        return False
+    beat = time.monotonic()
+    for piece in (piece for remnant in remains(store.path) for piece in _pieces(remnant)):
+        if time.monotonic() - beat > HEARTBEAT:
+            if not history.append(number := number + 1, emptying):
+                break
+            beat = time.monotonic()
+        piece.delete()
+    else:
+        if history.append(number + 1, store.description):
+            return True
+    store.write_note("repair", True)  # It may have deleted what the other job had written.
+    raise BeamcubeError(f"Another job took over while this one emptied {store.path}. Run it again.")
+
+
+def _pieces(folder: Location, depth: int = 3) -> Iterable[Location]:
+    """A folder in parts that are quick to delete, such as a day of a variable, and then itself."""
+    for name in folder.children() if depth else ():
+        yield from _pieces(folder / name, depth - 1)
+    yield folder
+
+
+def write_pixels(store: Store, tile: Tile, grids: Mapping[str, np.ndarray]) -> Checksums:
     """One tile of some values per pixel."""
+    written: Checksums = {}
     for name, values in grids.items():
         array = store.layout.grid(name)
-        write_whole(store.path / array.key(*tile.index), array.encode(store.layout.padded(values)))
+        written |= _write(store, array.key(*tile.index), array.encode(store.layout.padded(values)))
+    return written
 
 
-def describe(store: Store, contents: Contents) -> None:
+def describe(store: Store, contents: Contents, pixels: Checksums) -> None:
     """Write the coordinates and the metadata, which make the folder a cube."""
-    layout, recipe, dims = store.layout, contents.recipe, contents.grid.dims
-    arrays = [_write_times(store), *_write_coordinates(store, contents)]
+    static = {n: c for n, c in contents.coordinates.items() if "time" not in c.dims}
+    arrays, written = _write_coordinates(store, static)
+    store.write_note("checksums", pixels | written)
     for name in contents.pixels:
         attrs = ATTRIBUTES.get(name, {"long_name": name, "units": "degree"})
-        arrays.append(replace(layout.grid(name, dims), attrs=attrs))
-    auxiliary = " ".join(array.name for array in arrays if array.dims != (array.name,))
-    for name in recipe.variables:
-        attrs = attributes(name, contents.timing)
-        attrs |= {"grid_mapping": "crs", "coordinates": auxiliary}
-        if name == "ghi":
-            attrs |= contents.origin
-        if name != "flag":
-            attrs |= {"scale_factor": PRECISION, "_FillValue": NO_VALUE}
-        arrays.append(replace(layout.variable(name, dims, recipe.leading_shape(name)), attrs=attrs))
-    attrs = provenance(recipe) | {
-        "title": "Solar irradiance",
-        **contents.origin,
-        "history": contents.history,
-        "beamcube_format": FORMAT_VERSION,
-        "beamcube_settings": json.dumps(store.settings),
-        "beamcube_layout": json.dumps(asdict(layout)),
-    }
-    for array in arrays:
-        _write_document(store.path / array.name, array.document())
-    _write_document(store.path, group_document(attrs, arrays))
+        arrays.append(replace(store.layout.grid(name, contents.dims), attrs=attrs))
+    along_time = _write_times(store, contents)
+    auxiliary = [a.name for a in (*along_time, *arrays) if a.dims != (a.name,)]
+    placed = {"grid_mapping": "crs", "coordinates": " ".join(auxiliary).replace("time_bounds ", "")}
+    for array in contents.variables:
+        arrays.append(
+            replace(array, dims=array.dims + contents.dims, attrs=placed | {**array.attrs})
+        )
+    members = {array.name: array.document() for array in (*along_time, *arrays)}
+    for name, document in members.items():
+        _write_document(store.path / name / "zarr.json", document)
+    attrs = attributes_at(store.path) | {**contents.attrs, **contents.renewed} | store.description
+    if "time_bounds" in members:  # Or xarray takes it for a variable.
+        attrs["coordinates"] = "time_bounds"
+    _write_document(store.path / "zarr.json", group_document(attrs, members))
 
 
-def lengthen(store: Store) -> None:
-    """Extend the time axis. All else stays as it is, whichever version of beamcube wrote it."""
-    _write_times(store)
-    root = _read_document(store.path)
-    members = (root.get("consolidated_metadata") or {}).get("metadata", {})
-    for name in "time", *store.settings["variables"]:
-        array = members[name] = _read_document(store.path / name)
-        array["shape"][array["dimension_names"].index("time")] = store.layout.length
-        _write_document(store.path / name, array)
-    root["attributes"]["beamcube_version"] = __version__
-    root["attributes"]["beamcube_layout"] = json.dumps(asdict(store.layout))
-    _write_document(store.path, root)
+def lengthen(store: Store, contents: Contents) -> bool:
+    """Extend the time axis, and keep all else as it is. False if the metadata are damaged."""
+    root = read_json(store.path / "zarr.json")
+    documents = {a.name: read_json(store.path / a.name / "zarr.json") for a in contents.variables}
+    if not (root and all(documents.values())):
+        return False
+    for array in contents.variables:
+        documents[array.name]["shape"] = array.shape
+    documents |= {array.name: array.document() for array in _write_times(store, contents)}
+    for name, document in documents.items():
+        _write_document(store.path / name / "zarr.json", document)
+    (root.get("consolidated_metadata") or {}).get("metadata", {}).update(documents)
+    format = {"beamcube_format": root["attributes"]["beamcube_format"]}  # The arrays keep theirs.
+    root["attributes"] |= {**contents.renewed} | store.description | format
+    _write_document(store.path / "zarr.json", root)
+    return True
 
 
-def _read_document(folder: Path) -> dict[str, Any]:
-    try:
-        return json.loads((folder / "zarr.json").read_bytes())
-    except (FileNotFoundError, ValueError):
-        raise BeamcubeError(f"{folder / 'zarr.json'} is missing or damaged. {AFRESH}") from None
+def _write(store: Store, name: str, data: bytes) -> Checksums:
+    (store.path / name).write(data)
+    return {name: checksum(data)}
 
 
-def _write_document(folder: Path, document: Mapping[str, Any]) -> None:
-    write_whole(folder / "zarr.json", json.dumps(document, indent=1).encode())
+def _write_document(file: Location, document: Mapping[str, Any]) -> None:
+    file.write(json.dumps(document, indent=1).encode())
 
 
-def _write_times(store: Store) -> Array:
-    attrs = ATTRIBUTES["time"] | {"units": "seconds since 1970-01-01", "calendar": "standard"}
-    shape = (store.layout.length,)
-    array = Array("time", ("time",), shape, np.dtype("<i8"), 0, (_TIME_CHUNK,), attrs=attrs)
-    for index, first in enumerate(range(0, *shape, _TIME_CHUNK)):
-        stamps = store.layout.stamps(range(first, first + _TIME_CHUNK))
-        write_whole(store.path / array.key(index), array.encode(stamps.astype(np.int64)))
-    return array
-
-
-def _write_coordinates(store: Store, contents: Contents) -> list[Array]:
-    grid, timing = contents.grid, contents.timing
-    coordinates = {
-        **grid.axes,
-        "crs": (np.array(0, np.int32), grid.grid_mapping),
-        "interval": (np.array(timing.interval, np.int32), interval_attributes(timing)),
-    }
-    if contents.recipe.planes:
-        names = np.array([plane.name for plane in contents.recipe.planes], object)
-        coordinates["plane"] = names, ATTRIBUTES["plane"]
-    arrays = []
-    for name, (values, attrs) in coordinates.items():
-        fill = {"O": "", "f": np.nan}.get(values.dtype.kind, 0)
-        dims = (name,) * values.ndim
-        array = Array(name, dims, values.shape, values.dtype, fill, values.shape, attrs=attrs)
-        write_whole(store.path / array.key(*[0] * values.ndim), array.encode(values))
-        arrays.append(array)
+def _write_times(store: Store, contents: Contents) -> list[Array]:
+    """In chunks of a fixed size, so that a reader of the shorter axis is not disturbed."""
+    arrays, written = [], Checksums()
+    for name, (dims, values, attrs) in contents.coordinates.items():
+        if "time" not in dims:
+            continue
+        if values.dtype.kind == "M":
+            seconds = values.astype("datetime64[ms]").astype(np.int64) / 1000
+            values = seconds if (seconds % 1).any() else seconds.astype(np.int64)
+            attrs = {**attrs, **_EPOCH}
+        chunk = _TIME_CHUNK, *values.shape[1:]
+        arrays.append(array := Array(name, dims, values.shape, values.dtype, 0, chunk, attrs=attrs))
+        for index, first in enumerate(range(0, len(values), _TIME_CHUNK)):
+            padded, part = np.zeros(chunk, values.dtype), values[first : first + _TIME_CHUNK]
+            padded[: len(part)] = part
+            written |= _write(store, array.key(index, *[0] * len(dims[1:])), array.encode(padded))
+    store.write_note("checksums-time", written)
     return arrays
+
+
+def _write_coordinates(
+    store: Store, coordinates: Mapping[str, Coordinate]
+) -> tuple[list[Array], Checksums]:
+    arrays, written = [], Checksums()
+    for name, (dims, values, attrs) in coordinates.items():
+        fill = {"O": "", "f": np.nan}.get(values.dtype.kind, 0)
+        array = Array(name, dims, values.shape, values.dtype, fill, values.shape, attrs=attrs)
+        written |= _write(store, array.key(*[0] * values.ndim), array.encode(values))
+        arrays.append(array)
+    return arrays, written
+
+
+def damage(store: Store) -> list[str]:
+    """The files of coordinates and metadata that are not as they were written."""
+    found = [f"{FOLDER}/footprint.json"] * (store.note("footprint") is None)
+    root = read_json(store.path / "zarr.json")
+    members = ((root or {}).get("consolidated_metadata") or {}).get("metadata", {})
+    documents = ["zarr.json", *(f"{name}/zarr.json" for name in members if name != FOLDER)]
+    found += [name for name in documents if read_json(store.path / name) is None]
+    for note in "checksums", "checksums-time":
+        if store.note(note) is None and (store.path / f"{FOLDER}/{note}.json").entry():
+            found.append(f"{FOLDER}/{note}.json")
+        for name, expected in (store.note(note) or {}).items():
+            if not (store.path / name).entry() or checksum((store.path / name).read()) != expected:
+                found.append(name)
+    return found

@@ -1,107 +1,147 @@
-"""A cube on disk: what it is, reading its tiles, and putting finished shards in their place.
-
-The root's zarr.json is written last and atomically: a cube is what that file says it is.
-"""
+"""A stored cube or atlas: what it is, and reading its tiles."""
 
 import hashlib
 import json
-import shutil
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
+from beamcube._version import __version__
 from beamcube.errors import BeamcubeError
+from beamcube.physics.engine import TILTED
+from beamcube.storage.location import Location
+from beamcube.store.atlas import AtlasLayout
+from beamcube.store.history import History
 from beamcube.store.layout import Key, Layout, Tile
-from beamcube.store.ledger import Ledger, Record
-from beamcube.store.metadata import check_format
+from beamcube.store.ledger import FOLDER, Ledger, read_json
+from beamcube.store.metadata import FORMAT_VERSION, check_format
+from beamcube.store.zarr_format import Array, DamagedShard
+
+
+@dataclass(frozen=True)
+class State:
+    """What a cube's history says of it."""
+
+    number: int
+    """Of the last entry, or -1."""
+    store: "Store | None"
+    emptying: bool = False
+    """Whether a job is removing what was there before."""
+
+    @classmethod
+    def of(cls, path: Location) -> Self:
+        """A cube of format 1 has no history, and is what its root says."""
+        root = Store.described(path, attributes_at(path))
+        number, entry = History(path).latest()
+        store = Store.described(path, entry or {})
+        if not (entry and store):
+            return cls(number, root)
+        return cls(number, store, entry.get("emptying", False))
 
 
 @dataclass(frozen=True)
 class Store:
-    path: Path
+    path: Location
     layout: Layout
     settings: Mapping[str, Any]
 
     @classmethod
-    def open(cls, path: Path) -> Self:
-        attrs = attributes_at(path)
-        if "beamcube_layout" not in attrs:
+    def open(cls, path: Location) -> "Store":
+        state = State.of(path)
+        if state.emptying:
+            raise BeamcubeError(f"{path} is being started afresh. If that job has died, run again.")
+        if not state.store:
             problem = "is not a beamcube cube" if path.exists() else "does not exist"
             raise BeamcubeError(f"{path} {problem}. Give the output of `beamcube run`.")
-        check_format(path, attrs)
-        layout = json.loads(attrs["beamcube_layout"])
-        layout = Layout(**layout | {"shape": tuple(layout["shape"])})
-        return cls(path, layout, json.loads(attrs["beamcube_settings"]))
+        return state.store
 
     @classmethod
-    def find(cls, path: Path) -> Self | None:
-        """None if no cube has been made there, or only half of one."""
-        return cls.open(path) if (path / "zarr.json").exists() else None
+    def described(cls, path: Location, attrs: Mapping[str, Any]) -> Self | None:
+        """From a `description`."""
+        if "beamcube_layout" not in attrs:
+            return None
+        check_format(path, attrs)
+        layout = json.loads(attrs["beamcube_layout"])
+        kind = AtlasLayout if "period" in layout else Layout
+        layout = kind(**layout | {"shape": tuple(layout["shape"])})
+        return cls(path, layout, json.loads(attrs["beamcube_settings"]))
 
     @property
-    def ledger(self) -> Ledger:
-        return Ledger(self.path)
+    def description(self) -> dict[str, Any]:
+        return {
+            "beamcube_version": __version__,
+            "beamcube_format": FORMAT_VERSION,
+            "beamcube_settings": json.dumps(self.settings),
+            "beamcube_layout": json.dumps(self.layout.as_json()),
+        }
 
     @cached_property
     def digest(self) -> str:
         """Equal for two states of a cube whose shards can be exchanged."""
-        essence = json.dumps([self.settings, self.layout.start], sort_keys=True)
+        essence = json.dumps([self.settings, self.layout.as_json() | {"length": 0}], sort_keys=True)
         return hashlib.sha256(essence.encode()).hexdigest()[:16]
+
+    @property
+    def ledger(self) -> Ledger:
+        """Of the work units."""
+        return self._ledger("units", self.layout.arrays)
+
+    def periods(self, count: int) -> Ledger:
+        """Of an atlas with so many periods."""
+        layout = self.layout
+        assert isinstance(layout, AtlasLayout)
+        return self._ledger("periods", lambda name, planes: layout.periods(name, planes, count))
 
     def at_least(self, length: int) -> Self:
         """The cube as it would be with a time axis of this length, if that is longer."""
         return replace(self, layout=replace(self.layout, length=max(self.layout.length, length)))
 
+    def current(self) -> Self:
+        """With any slots that other jobs have added."""
+        state = State.of(self.path)
+        if state.emptying or not state.store or state.store.digest != self.digest:
+            raise BeamcubeError(f"Another job has started {self.path} afresh. Run this one again.")
+        return self.at_least(state.store.layout.length)
+
+    def note(self, name: str) -> Any:
+        """One of the small files beside the records. None if it is absent or damaged."""
+        return read_json(self.path / f"{FOLDER}/{name}.json")
+
+    def write_note(self, name: str, contents: Any) -> None:
+        (self.path / f"{FOLDER}/{name}.json").write(json.dumps(contents).encode())
+
     def pixels(self, name: str, tile: Tile) -> np.ndarray:
         """One tile of a stored grid, such as the scan delay, padded with NaN."""
         array = self.layout.grid(name)
-        return array.decode((self.path / array.key(*tile.index)).read_bytes())
+        file = self.path / array.key(*tile.index)
+        try:
+            return array.decode(file.read())
+        except (FileNotFoundError, RuntimeError, ValueError, SystemError):
+            raise DamagedShard(str(file)) from None
 
-    def values(self, key: Key, slots: list[int], tile: Tile) -> np.ndarray:
-        """One padded tile of a computed variable, still packed, at some ascending slots."""
+    def values(self, key: Key, rows: range, tile: Tile) -> np.ndarray:
+        """One padded tile of what the units wrote, still packed, at some rows along time."""
         planes = [range(plane, plane + 1) for plane in key.plane]
         sides = zip(tile.index, self.layout.tile_shape, strict=True)
-        spans = [range(slots[0], slots[-1] + 1), *(range(i * n, (i + 1) * n) for i, n in sides)]
-        stored = self.layout.array_of(key).read(self.path, [*planes, *spans])
-        return stored.reshape(-1, *self.layout.tile_shape)[np.subtract(slots, slots[0])]
+        spans = [*planes, rows, *(range(i * n, (i + 1) * n) for i, n in sides)]
+        return self.ledger.arrays[key].read(self.path, spans).reshape(-1, *self.layout.tile_shape)
 
-    @contextmanager
-    def drafts(self, unit: int) -> Iterator[Path]:
-        """An empty folder that mirrors the cube, for the holder of the unit's lock."""
-        folder = self.ledger.folder / "drafts" / str(unit)
-        shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir(parents=True)
-        try:
-            yield folder
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
-
-    def commit(self, unit: int, drafts: Path, record: Record) -> None:
-        """Put a unit's shards in place. Its record counts them only once all are there."""
-        with self.ledger.lock():
-            if Store.open(self.path).digest != self.digest:
-                raise BeamcubeError(
-                    f"Another job has started {self.path} afresh. Run this one again."
-                )
-            self.ledger.enter(unit, replace(record, shards=None))
-            self._publish(drafts)
-            self.ledger.enter(unit, replace(record, shards=self.ledger.count_shards(unit)))
-
-    def _publish(self, drafts: Path) -> None:
-        for draft in [path for path in drafts.rglob("*") if path.is_file()]:
-            shard = self.path / draft.relative_to(drafts)
-            shard.parent.mkdir(parents=True, exist_ok=True)
-            draft.replace(shard)
+    def _ledger(self, kind: str, arrays_of: Callable[..., list[Array]]) -> Ledger:
+        arrays: dict[Key, Array] = {}
+        for name in self.settings["variables"]:
+            planes = (len(self.settings["planes"]),) if name in TILTED else ()
+            for array in arrays_of(name, planes):
+                own = array.name.rpartition("/")[2]
+                arrays |= {Key(own, plane): array for plane in np.ndindex(planes)}
+        return Ledger(self.path, kind, arrays, self.digest)
 
 
-def attributes_at(path: Path) -> dict[str, Any]:
+def attributes_at(path: Location) -> dict[str, Any]:
     """Those of the Zarr group at `path`; none if there is no such group."""
     try:
-        return dict(json.loads((path / "zarr.json").read_bytes())["attributes"])
-    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        return dict(read_json(path / "zarr.json")["attributes"])
+    except (ValueError, KeyError, TypeError):
         return {}

@@ -3,7 +3,6 @@
 import uuid
 from functools import partial
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,26 +11,33 @@ import zarr
 
 from beamcube.blocks.planned import from_windows
 from beamcube.errors import BeamcubeError
+from beamcube.physics.timing import Timing
+from beamcube.storage.addresses import locate
+from beamcube.storage.location import Location
+from beamcube.store.atlas import AtlasLayout
+from beamcube.store.cube import Store, attributes_at
 from beamcube.store.encoding import packing, storable, vouch
 from beamcube.store.metadata import check_format
+from beamcube.store.zarr_format import Array, DamagedShard
 
 Cube = str | PathLike[str] | xr.Dataset
 
 
 def open_cube(cube: Cube) -> xr.Dataset:
-    """A stored cube as a lazy Dataset, with a dask chunk for each shard. A Dataset passes through.
+    """A stored cube or atlas as a lazy Dataset, with a dask chunk for each shard.
 
+    `cube` is a path, or an address in s3://, gs:// or az://. A Dataset passes through.
     `xarray.open_zarr` gives the same values, more slowly and in double precision.
     """
     if isinstance(cube, xr.Dataset):
         return cube
     if not isinstance(cube, str | PathLike):
         raise BeamcubeError(f"Give the path of a cube or a Dataset, not a {type(cube).__name__}.")
-    path = Path(cube).expanduser().absolute()
-    if not (path / "zarr.json").is_file():
+    path = locate(cube)
+    if not (path / "zarr.json").entry():
         problem = "is not a Zarr 3 store" if path.exists() else "does not exist"
         raise BeamcubeError(f"{cube} {problem}. Give the output of `beamcube run`.")
-    dataset = xr.open_dataset(path, engine="zarr", chunks=None, cache=False)
+    dataset = xr.open_dataset(path.for_zarr(), engine="zarr", chunks=None, cache=False)
     check_format(cube, dataset.attrs)
     sizes: dict = {}
     for variable in dataset.data_vars.values():
@@ -39,7 +45,7 @@ def open_cube(cube: Cube) -> xr.Dataset:
     dataset = dataset.drop_encoding().chunk(sizes)
     steps: dict = {}
     for name, variable in dataset.data_vars.items():
-        stored = zarr.open_array(path / str(name), mode="r")
+        stored = zarr.open_array(path.for_zarr(), path=str(name), mode="r")
         if "beamcube_layout" not in dataset.attrs or not stored.shards:
             continue
         if "scale_factor" in stored.attrs:
@@ -52,14 +58,42 @@ def open_cube(cube: Cube) -> xr.Dataset:
     dataset = storable(dataset)
     for name, step in steps.items():
         dataset[name].encoding |= packing(step=step)
-    if "beamcube_layout" in dataset.attrs:
+    if "beamcube_layout" in dataset.attrs and "interval" in dataset.coords:
         vouch(dataset, dataset["time"].values, int(dataset["interval"]))
     return dataset
 
 
+def open_days(path: str | PathLike[str]) -> tuple[xr.Dataset, np.ndarray, Timing] | None:
+    """The daily sums behind an atlas, and the stamps and timing of its slots. Else None."""
+    attrs = attributes_at(locate(path))
+    if "beamcube_layout" not in attrs or attrs.get("period", "hour") == "hour":
+        return None
+    store, atlas = Store.open(locate(path)), open_cube(path)
+    layout, timing = store.layout, Timing(store.layout.interval, store.settings["label"])
+    assert isinstance(layout, AtlasLayout)
+    stamps, rows = layout.stamps(range(layout.length)), np.arange(layout.rows)
+    dates = timing.middles(stamps[:1]).astype("datetime64[D]") + rows.astype("timedelta64[D]")
+    time = "time", dates.astype("datetime64[ns]"), {"period": "day"}
+    days = atlas.drop_dims("time").assign_coords(time=time)
+    for key, array in store.ledger.arrays.items():
+        read, name = partial(_window, store.path, array), f"{key.name}-{uuid.uuid4().hex}"
+        data = from_windows(read, name, array.shape, array.shard or (), array.dtype)
+        days[key.name] = atlas[key.name].dims, data, atlas[key.name].attrs
+    return days, stamps, timing
+
+
+def _window(store: Location, array: Array, *window: slice) -> np.ndarray:
+    return array.read(store, [range(n)[part] for n, part in zip(array.shape, window, strict=True)])
+
+
 def _read(stored: Any, *window: slice) -> np.ndarray:
     """xarray unpacks to double precision, and takes four times as long over it as reading does."""
-    packed = np.asarray(stored[window])
+    try:
+        packed = np.asarray(stored[window])
+    except BeamcubeError:
+        raise
+    except (ValueError, RuntimeError):  # How zarr-python and Blosc report damage.
+        raise DamagedShard(f"A shard of {stored.basename}") from None
     if "scale_factor" not in stored.attrs:
         return packed
     values = packed * np.float32(stored.attrs["scale_factor"])

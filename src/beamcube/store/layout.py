@@ -1,13 +1,14 @@
-"""How a cube is cut into days, tiles and chunks, and how its values are packed."""
+"""How a cube is cut into work units, tiles and chunks, and how its values are packed."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from beamcube.physics.compiler import formula
+from beamcube.physics.compiler import formula, over_cells
 from beamcube.physics.elementary import clip, nearest_integer
 from beamcube.physics.rules import Flag
 from beamcube.store.zarr_format import Array
@@ -17,7 +18,12 @@ NO_VALUE = -32768
 
 # A chunk of six hours by 64 × 64 pixels costs a map and a point's series about alike.
 _CHUNK_SIDE, _CHUNKS_PER_DAY, _CHUNKS_PER_TILE_SIDE = 64, 4, 4
-_SMALLEST_CHUNK = 16384
+_SMALLEST_CHUNK, _LARGEST_CHUNK = 1 << 14, 1 << 17
+_CELLS_PER_UNIT = 1 << 22  # With fewer, a unit's files and records cost more than its values.
+_FEWEST_UNITS, _MOST_DAYS = 16, 512
+
+Column = tuple[slice, slice]
+"""The rows and the columns of one chunk, counted from the corner of its tile."""
 
 
 class Key(NamedTuple):
@@ -42,38 +48,88 @@ class Tile:
 
 @dataclass(frozen=True)
 class Layout:
-    """A regular time axis, in seconds since 1970, over a grid. A work unit is a day of it."""
+    """A regular time axis, in seconds since 1970, over a grid. A work unit is whole days of it."""
 
     start: int
     interval: int
     length: int
     shape: tuple[int, int]
+    days: int = 1
+    """In a unit. A power of two, so that chunks can halve it."""
+    precision: float = PRECISION
+
+    def fitted(self) -> Self:
+        """With longer units if the job is long and its grid is small."""
+        wanted = _CELLS_PER_UNIT // (self.slots_per_day * math.prod(self.shape))
+        most = min(self.length // self.slots_per_day // _FEWEST_UNITS, _MOST_DAYS)
+        return replace(self, days=1 << max(1, min(wanted, most)).bit_length() - 1)
+
+    def as_json(self) -> dict[str, Any]:
+        """Without what has its default, so that a cube of format 1 stays one."""
+        values = ((field, getattr(self, field.name)) for field in fields(self))
+        return {field.name: value for field, value in values if value != field.default}
 
     @property
-    def slots_per_unit(self) -> int:
+    def slots_per_day(self) -> int:
         return math.ceil(86400 / self.interval)
 
     @property
+    def slots_per_unit(self) -> int:
+        return self.days * self.slots_per_day
+
+    @property
+    def first_slot(self) -> int:
+        """Where unit 0 would begin if it were whole."""
+        return 0
+
+    @property
     def units(self) -> range:
-        return range(math.ceil(self.length / self.slots_per_unit))
+        return range(self.unit_of(self.length - 1) + 1)
+
+    def unit_of(self, slot: int) -> int:
+        return (slot - self.first_slot) // self.slots_per_unit
+
+    def row_of(self, slot: int) -> int:
+        """Where along time it lies in the arrays that units write."""
+        return slot
+
+    def whole(self, unit: int) -> range:
+        """The slots of a unit, with any that lie off the axis."""
+        first = self.first_slot + unit * self.slots_per_unit
+        return range(first, first + self.slots_per_unit)
 
     def slots(self, unit: int) -> range:
-        first = unit * self.slots_per_unit
-        return range(first, min(first + self.slots_per_unit, self.length))
+        whole = self.whole(unit)
+        return range(max(whole.start, 0), min(whole.stop, self.length))
 
-    def stamps(self, slots: range | list[int]) -> np.ndarray:
+    def days_of(self, unit: int) -> list[range]:
+        """The slots of each day that a unit has."""
+        own, step = self.slots(unit), self.slots_per_day
+        firsts = range(self.whole(unit).start, own.stop, step)
+        return [range(max(first, 0), min(first + step, own.stop)) for first in firsts]
+
+    def stamps(self, slots: range | list[int] | np.ndarray) -> np.ndarray:
         """The times of slots, which may lie off either end of the axis."""
-        return (self.start + self.interval * np.array(slots, np.int64)).astype("datetime64[s]")
+        if isinstance(slots, range):
+            slots = np.arange(slots.start, slots.stop, slots.step)
+        return (self.start + self.interval * np.asarray(slots, np.int64)).astype("datetime64[s]")
+
+    def slots_at(self, stamps: np.ndarray) -> np.ndarray:
+        return (stamps.astype("datetime64[s]").astype(np.int64) - self.start) // self.interval
 
     def slot_at(self, stamp: np.datetime64) -> int:
-        return (int(stamp.astype("datetime64[s]").astype(np.int64)) - self.start) // self.interval
+        return int(self.slots_at(np.asarray(stamp)))
 
     @property
     def chunk(self) -> tuple[int, int, int]:
         rows, columns = (_even_parts(size, _CHUNK_SIDE) for size in self.shape)
-        parts = math.gcd(self.slots_per_unit, _CHUNKS_PER_DAY)
-        small = self.slots_per_unit * rows * columns < _SMALLEST_CHUNK * parts
-        return self.slots_per_unit // (1 if small else parts), rows, columns
+        day, parts = (
+            self.slots_per_day * rows * columns,
+            math.gcd(self.slots_per_day, _CHUNKS_PER_DAY),
+        )
+        if (days := min(self.days, _LARGEST_CHUNK // day)) > 1:
+            return self.slots_per_day << days.bit_length() - 1, rows, columns
+        return self.slots_per_day // (1 if day < _SMALLEST_CHUNK * parts else parts), rows, columns
 
     @property
     def tile_shape(self) -> tuple[int, int]:
@@ -97,23 +153,40 @@ class Layout:
         whole[: values.shape[0], : values.shape[1]] = values
         return whole
 
-    def variable(self, name: str, dims: tuple[str, ...], planes: tuple[int, ...]) -> Array:
-        """The array of a computed variable. Its fill value reads as missing, never as night."""
+    def columns(self) -> Iterator[Column]:
+        """Those of any tile."""
+        _, height, width = self.chunk
+        for top, left in product(*map(range, (0, 0), self.tile_shape, (height, width))):
+            yield slice(top, top + height), slice(left, left + width)
+
+    def arrays(self, name: str, planes: tuple[int, ...] = ()) -> list[Array]:
+        """Those that the units write for a computed variable."""
+        return [self._sharded(name, planes, self.length, self.chunk[0], self.slots_per_unit)]
+
+    def pack(self, values: np.ndarray) -> np.ndarray:
+        """Irradiance as it is stored. Flags stay as they are."""
+        return (
+            over_cells(packed, values, 1 / self.precision) if values.dtype.kind == "f" else values
+        )
+
+    def _sharded(
+        self, name: str, planes: tuple[int, ...], length: int, chunk: int, shard: int
+    ) -> Array:
+        """With these sizes along time. Its fill value reads as missing, never as night."""
         dtype, fill = ("u1", int(Flag.MISSING)) if name == "flag" else ("<i2", NO_VALUE)
         one_plane = (1,) * len(planes)
         return Array(
             name,
-            (*["plane"] * len(planes), "time", *dims),
-            (*planes, self.length, *self.shape),
+            (*["plane"] * len(planes), "time"),
+            (*planes, length, *self.shape),
             np.dtype(dtype),
             fill,
-            (*one_plane, *self.chunk),
-            (*one_plane, self.slots_per_unit, *self.tile_shape),
+            (*one_plane, chunk, *self.chunk[1:]),
+            (*one_plane, shard, *self.tile_shape),
+            {} if name == "flag" else {"scale_factor": self.precision, "_FillValue": NO_VALUE},
+            # Coarser values leave the high bits of their upper byte empty.
+            "bitshuffle" if self.precision > PRECISION and name != "flag" else "shuffle",
         )
-
-    def array_of(self, key: Key) -> Array:
-        """As much of a variable's array as is needed to read and write the shards of one plane."""
-        return self.variable(key.name, ("", ""), tuple(index + 1 for index in key.plane))
 
     def grid(self, name: str, dims: tuple[str, ...] = ("", "")) -> Array:
         """The array of a value per pixel."""
@@ -126,7 +199,7 @@ def _even_parts(size: int, most: int) -> int:
 
 
 @formula
-def packed(irradiance: float) -> np.int16:
-    """In steps of PRECISION. A value out of range stays at the end of it, and never wraps."""
-    steps = nearest_integer(clip(irradiance * 10.0, 0.0, 32767.0))
+def packed(irradiance: float, steps_per_watt: float) -> np.int16:
+    """In whole steps. A value out of range stays at the end of it, and never wraps."""
+    steps = nearest_integer(clip(irradiance * steps_per_watt, 0.0, 32767.0))
     return np.int16(np.int32(-32768.0 if math.isnan(irradiance) else steps))

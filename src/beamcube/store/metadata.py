@@ -13,8 +13,11 @@ from beamcube.physics.model import teachers_of
 from beamcube.physics.rules import Flag
 from beamcube.physics.timing import Timing
 
-FORMAT_VERSION = 1
-"""Of stored cubes."""
+FORMAT_VERSION = 2
+"""Of stored cubes and atlases. Format 1 has units of one day, and no checksums."""
+
+OF_THE_STORE = "beamcube_layout", "beamcube_format"
+"""Attributes that are untrue of anything derived from a stored cube."""
 
 ORIGIN = "source", "ghi_calibration"
 """The attributes that say where GHI is from. `ghi` carries them as well as its Dataset."""

@@ -6,7 +6,6 @@ fetching one than it takes to decompress.
 
 import json
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,17 +13,17 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from beamcube.storage.location import Location
 from beamcube.store.zarr_format import Array
 
-OF_THE_STORE = "beamcube_layout", "beamcube_format"
-"""Attributes that are untrue of anything derived from a stored cube."""
 
-
-def open_store(path: Path) -> xr.Dataset:
+def open_store(path: Location) -> xr.Dataset:
     """A Zarr store without dask. Arrays that a run did not write are left to zarr-python."""
-    packed = xr.open_dataset(path, engine="zarr", chunks=None, cache=False, mask_and_scale=False)
+    packed = xr.open_dataset(
+        path.for_zarr(), engine="zarr", chunks=None, cache=False, mask_and_scale=False
+    )
     for name, values in packed.data_vars.items():
-        if "beamcube_layout" in packed.attrs and (array := _as_written(path / str(name), values)):
+        if "beamcube_layout" in packed.attrs and (array := _as_written(path, str(name), values)):
             lazy = indexing.LazilyIndexedArray(_Windows(path, array, values.shape, values.dtype))
             # Newer versions of xarray would rather have whole shards read.
             sides = {"preferred_chunks": dict(zip(values.dims, array.chunk, strict=True))}
@@ -32,18 +31,18 @@ def open_store(path: Path) -> xr.Dataset:
     return xr.decode_cf(packed)
 
 
-def _as_written(folder: Path, values: xr.DataArray) -> Array | None:
-    document = json.loads((folder / "zarr.json").read_text(encoding="utf-8"))
+def _as_written(store: Location, name: str, values: xr.DataArray) -> Array | None:
+    document = json.loads((store / f"{name}/zarr.json").read())
     match document["codecs"]:
         case [{"configuration": {"codecs": [_, {"name": "blosc"}], "chunk_shape": chunk}}]:
             fill, shard = document["fill_value"], values.encoding["shards"]
-            return Array(folder.name, (), values.shape, values.dtype, fill, tuple(chunk), shard)
+            return Array(name, (), values.shape, values.dtype, fill, tuple(chunk), shard)
     return None
 
 
 @dataclass(frozen=True, eq=False)
 class _Windows(BackendArray):
-    store: Path
+    store: Location
     array: Array
     shape: tuple[int, ...]
     dtype: np.dtype

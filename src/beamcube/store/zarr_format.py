@@ -6,25 +6,37 @@ which also reads back in the tests whatever is written here.
 """
 
 import math
-import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import product
-from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from google_crc32c import value as crc32c
 from numcodecs import VLenUTF8, blosc
 
 from beamcube.errors import BeamcubeError
+from beamcube.storage.location import Location, RangeReader
 
 blosc.use_threads = False  # As zarr-python does. A run shares out its cores by itself.
 
 _LEVEL = 5
 _ABSENT = 2**64 - 1
 _LITTLE_ENDIAN = {"name": "bytes", "configuration": {"endian": "little"}}
+_SHUFFLES = {"shuffle": blosc.SHUFFLE, "bitshuffle": blosc.BITSHUFFLE}
+
+
+class DamagedShard(BeamcubeError):
+    def __init__(self, shard: object) -> None:
+        super().__init__(shard)
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]} is damaged. Run `beamcube status --verify` on the cube, and then "
+            "`beamcube run` again."
+        )
 
 
 @dataclass(frozen=True)
@@ -37,11 +49,12 @@ class Array:
     chunk: tuple[int, ...]
     shard: tuple[int, ...] | None = None
     attrs: Mapping[str, Any] = field(default_factory=dict)
+    shuffle: str = "shuffle"
 
     def document(self) -> dict[str, Any]:
         """The contents of the array's zarr.json."""
         is_text = self.dtype == object
-        compressor = {"cname": "lz4", "clevel": _LEVEL, "shuffle": "shuffle", "blocksize": 0}
+        compressor = {"cname": "lz4", "clevel": _LEVEL, "shuffle": self.shuffle, "blocksize": 0}
         compressor["typesize"] = self.dtype.itemsize
         codecs: list[Any] = [_LITTLE_ENDIAN, {"name": "blosc", "configuration": compressor}]
         if is_text:
@@ -64,16 +77,16 @@ class Array:
             "attributes": {key: np.asarray(v).tolist() for key, v in self.attrs.items()},
         }
 
-    def key(self, *index: int) -> Path:
+    def key(self, *index: int) -> str:
         """Where a shard, or a chunk of an array without shards, lies in the store."""
-        return Path(self.name, "c", *map(str, index))
+        return "/".join([self.name, "c", *map(str, index)])
 
     def encode(self, values: np.ndarray) -> bytes:
         """One chunk."""
         values = np.ascontiguousarray(values, self.dtype)
         if self.dtype == object:
             return bytes(VLenUTF8().encode(values))
-        return blosc.compress(values, b"lz4", _LEVEL, blosc.SHUFFLE)
+        return blosc.compress(values, b"lz4", _LEVEL, _SHUFFLES[self.shuffle])
 
     def decode(self, data: bytes) -> np.ndarray:
         return np.frombuffer(blosc.decompress(data), self.dtype).reshape(self.chunk)
@@ -93,33 +106,42 @@ class Array:
         table = index.tobytes()
         return [*chunks.values(), table, crc32c(table).to_bytes(4, "little")]
 
-    def read(self, store: Path, spans: Sequence[range]) -> np.ndarray:
+    def read(self, store: Location, spans: Sequence[range]) -> np.ndarray:
         """A window of a sharded array, from only the chunks that it touches."""
         window = np.full([len(span) for span in spans], self.fill, self.dtype)
         axes = zip(spans, self.chunk, self.chunks_per_shard, strict=True)
         for shard in product(*(_overlaps(*axis).items() for axis in axes)):
             numbers, overlaps = zip(*shard, strict=True)
-            path = store / self.key(*numbers)
-            if not path.exists():
-                continue
-            with path.open("rb", buffering=0) as file:
-                index = self._index(file)
+            file = store / self.key(*numbers)
+            with suppress(FileNotFoundError), file.ranges() as read:
+                index = self._index(file, read)
                 for overlap in product(*overlaps):
                     position, source, target = zip(*overlap, strict=True)
                     start, size = index[position].tolist()
                     if start != _ABSENT:
-                        file.seek(start)
-                        window[target] = self.decode(file.read(size))[source]
+                        window[target] = self._chunk(file, read(start, size))[source]
         return window
 
-    def _index(self, file: BinaryIO) -> np.ndarray:
+    def check(self, file: Location, data: bytes) -> None:
+        """Raise DamagedShard unless all of a shard decodes. That misses some changed values."""
+        index = self._index(file, lambda start, _: data[start:])
+        for start, size in index.reshape(-1, 2).tolist():
+            if start != _ABSENT:
+                self._chunk(file, data[start : start + size])
+
+    def _chunk(self, file: Location, data: bytes) -> np.ndarray:
+        try:
+            return self.decode(data)
+        except (RuntimeError, ValueError, SystemError):
+            raise DamagedShard(str(file)) from None
+
+    def _index(self, file: Location, read: RangeReader) -> np.ndarray:
         """Where each chunk starts in a shard, and its size."""
         length = 16 * math.prod(self.chunks_per_shard)
-        file.seek(max(0, file.seek(0, os.SEEK_END) - length - 4))
-        table, checksum = file.read(length), file.read(4)
-        if crc32c(table).to_bytes(4, "little") != checksum:
-            raise BeamcubeError(f"{file.name} is damaged. Restore it, or compute the cube afresh.")
-        return np.frombuffer(table, "<u8").reshape(*self.chunks_per_shard, 2)
+        tail = read(-length - 4, length + 4)
+        if crc32c(tail[:length]).to_bytes(4, "little") != tail[length:]:
+            raise DamagedShard(str(file))
+        return np.frombuffer(tail[:length], "<u8").reshape(*self.chunks_per_shard, 2)
 
 
 def _overlaps(span: range, side: int, count: int) -> dict[int, list[tuple[int, slice, slice]]]:
@@ -133,9 +155,8 @@ def _overlaps(span: range, side: int, count: int) -> dict[int, list[tuple[int, s
     return shards
 
 
-def group_document(attrs: Mapping[str, Any], arrays: Sequence[Array] = ()) -> dict[str, Any]:
-    """A group's zarr.json, with its arrays' metadata consolidated so that it opens in one read."""
-    members = {array.name: array.document() for array in arrays}
+def group_document(attrs: Mapping[str, Any], members: Mapping[str, Any]) -> dict[str, Any]:
+    """A group's zarr.json, with those of its arrays consolidated so that it opens in one read."""
     consolidated = {"kind": "inline", "must_understand": False, "metadata": members}
     group = {"zarr_format": 3, "node_type": "group", "attributes": attrs}
-    return group | {"consolidated_metadata": consolidated} if arrays else group
+    return group | {"consolidated_metadata": consolidated} if members else group

@@ -12,7 +12,7 @@ from beamcube.blocks.planned import margins_of, remembered
 from beamcube.errors import BeamcubeError
 from beamcube.lazy import blockwise
 from beamcube.lazy.conversion import as_dataset, as_table, irradiances, layers
-from beamcube.lazy.time_axis import interval_coordinate
+from beamcube.lazy.time_axis import interval_coordinate, stamps_of, timing_of
 from beamcube.physics import gaps
 from beamcube.physics.engine import Recipe
 from beamcube.physics.rules import Flag
@@ -20,7 +20,8 @@ from beamcube.sources.options import format_duration, parse_duration
 from beamcube.store.encoding import storable
 from beamcube.store.metadata import ATTRIBUTES
 from beamcube.sums.periods import Axis
-from beamcube.sums.spans import Pixels, Span, Tiles, field_of, groups, like, with_air
+from beamcube.sums.pixels import Pixels, groups, with_air
+from beamcube.sums.spans import Span, Tiles, field_of, like
 
 _MISSING, _FILLED = np.uint8(Flag.MISSING), np.uint8(Flag.FILLED)
 
@@ -47,7 +48,7 @@ def fill_gaps(cube: Any, limit: str = "30min") -> Any:
 
 
 def filled(dataset: xr.Dataset, names: list[str], limit: str) -> xr.Dataset:
-    axis = Axis.of(dataset)
+    axis = Axis.of(stamps_of(dataset), timing_of(dataset))
     longest = parse_duration(limit) // axis.timing.interval
     if not longest:
         step = format_duration(axis.timing.interval)

@@ -3,15 +3,13 @@
 import math
 import re
 from dataclasses import dataclass
-from datetime import date, tzinfo
+from datetime import date, datetime, time, tzinfo
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from beamcube.errors import BeamcubeError
-from beamcube.lazy.time_axis import stamps_of, timing_of
 from beamcube.physics.sun import Slots
 from beamcube.physics.timing import Timing
 from beamcube.sources.stamps import following
@@ -39,8 +37,7 @@ class Axis:
     rows: np.ndarray
 
     @classmethod
-    def of(cls, data: xr.DataArray | xr.Dataset, timing: Timing | None = None) -> Self:
-        stamps, timing = stamps_of(data), timing or timing_of(data)
+    def of(cls, stamps: np.ndarray, timing: Timing) -> Self:
         rows = np.rint((stamps - stamps[0]) / timing.step).astype(np.int64)
         if (crowded := np.diff(rows) < 1).any():
             raise BeamcubeError(
@@ -53,11 +50,17 @@ class Axis:
         return self.origin + slots * self.timing.step
 
     def sun(self, first: int, stop: int) -> Slots:
-        return Slots.at(self.stamps(np.arange(first, stop)), self.timing)
+        return _sun(self.origin + first * self.timing.step, int(stop - first), self.timing)
 
     def first_from(self, moments: np.ndarray) -> np.ndarray:
         """The first slot whose middle is not before each moment: that is what a period holds."""
         return -((self.timing.middles(self.stamps(np.array(0))) - moments) // self.timing.step)
+
+    @property
+    def lateness(self) -> float:
+        """By how many seconds the middle of an hour's slots follows the middle of the hour."""
+        middle = self.timing.middles(self.stamps(np.array(0))) - np.datetime64(0, "s")
+        return float(middle % self.timing.step / np.timedelta64(1, "s") - self.timing.interval / 2)
 
     def span(self, first: int, stop: int) -> slice:
         """The data's rows among some slots."""
@@ -72,6 +75,12 @@ class Axis:
         return every
 
 
+@lru_cache(maxsize=4)
+def _sun(first: np.datetime64, count: int, timing: Timing) -> Slots:
+    """Every tile and every variable asks for the same."""
+    return Slots.at(first + np.arange(count) * timing.step, timing)
+
+
 def zone_of(name: str | float) -> tzinfo:
     """The clock whose midnights end days. Solar days are counted on from those of UTC."""
     return zone("UTC" if str(name).lower() == SOLAR else name)
@@ -79,15 +88,15 @@ def zone_of(name: str | float) -> tzinfo:
 
 def midnights(days: np.ndarray, zone: tzinfo) -> np.ndarray:
     """When the days begin, in UTC."""
-    earlier = np.ones(len(days), bool)
-    local = pd.DatetimeIndex(days).tz_localize(zone, earlier, nonexistent="shift_forward")
-    return local.tz_convert(None).to_numpy()
+    seconds = [datetime.combine(day, time(), zone).timestamp() for day in days.tolist()]
+    return np.array(seconds, np.int64).astype("datetime64[s]")
 
 
 def days_of(axis: Axis, zone: tzinfo, start: str | None, end: str | None) -> np.ndarray:
     """The dates from `start` to `end`, or else from the first slot to the last."""
-    middles = pd.DatetimeIndex(axis.timing.middles(axis.stamps(axis.rows[[0, -1]])), tz="UTC")
-    first, last = middles.tz_convert(zone).tz_localize(None).to_numpy().astype("datetime64[D]")
+    middles = axis.timing.middles(axis.stamps(axis.rows[[0, -1]])).astype("datetime64[s]")
+    local = [datetime.fromtimestamp(moment, zone).date() for moment in middles.astype(int).tolist()]
+    first, last = np.array(local, "datetime64[D]")
     since = _dates("start", start)[0] if start is not None else first
     until = _dates("end", end)[1] if end is not None else last
     if max(since, first) > min(until, last):
@@ -146,6 +155,6 @@ def time_coordinates(
         "time_bounds": (("time", "bound"), bounds + np.timedelta64(round(late * 1000), "ms")),
     }
     if period == "mean-month":
-        months = pd.DatetimeIndex(bounds[:, 0]).month.to_numpy()
+        months = bounds[:, 0].astype("datetime64[M]").astype(np.int32) % 12 + 1
         coords["month"] = "time", months, {"long_name": "month of the year", "units": "1"}
     return coords

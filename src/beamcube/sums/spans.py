@@ -4,10 +4,9 @@ A task asks its source for just the rows of its span, so days need not line up w
 """
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
 from typing import Any, Self
 
 import dask.array as da
@@ -27,14 +26,10 @@ from beamcube.blocks.cuts import (
 from beamcube.blocks.planned import all_at_once, in_blocks, planned, stacked
 from beamcube.lazy.blockwise import CHUNK_CELLS
 from beamcube.lazy.positions import place_of
-from beamcube.physics.engine import Recipe
-from beamcube.sources.ancillary import check_plausible, with_climatology
-
-Pixels = Mapping[str, np.ndarray]
+from beamcube.sources.ancillary import check_plausible
+from beamcube.sums.pixels import Pixels
 
 _CELLS_ACROSS_TILES = 1 << 25
-_CELLS_IN_CACHE = 1 << 17
-_CLEAR_SKY = Recipe(("ghi_clear",))
 
 
 @dataclass(frozen=True)
@@ -130,22 +125,3 @@ def _run(
         check_plausible(name, field)
     result = function(values, pixels).astype(np.float32, copy=False)
     return result.reshape(*result.shape[:2], *shape)
-
-
-def groups(pixels: Pixels, slots: int, among: Any = True) -> Iterator[tuple[Any, Pixels]]:
-    """The pixels on Earth, in groups whose cells fit the cache: their index, and themselves."""
-    (chosen,) = (np.isfinite(pixels["latitude"] + pixels["longitude"]) & among).nonzero()
-    for group in runs(len(chosen), _CELLS_IN_CACHE // max(slots, 1)):
-        picks = chosen[group]
-        in_a_row = picks[-1] - picks[0] == len(picks) - 1
-        index = slice(picks[0], picks[-1] + 1) if in_a_row else picks
-        yield index, {name: field[index] for name, field in pixels.items()}
-
-
-def runs(count: int, longest: int) -> list[slice]:
-    return [slice(*ends) for ends in pairwise([*range(0, count, max(longest, 1)), count])]
-
-
-def with_air(pixels: Pixels) -> Pixels:
-    """With what the clear sky needs."""
-    return with_climatology(pixels, _CLEAR_SKY)

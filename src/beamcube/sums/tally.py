@@ -1,4 +1,4 @@
-"""From slots to hours and days, and from days to longer periods, for one tile in memory.
+"""From slots to hours and days, for one tile in memory.
 
 A tally is (period, field, pixel). Hours and days have the first two fields.
 """
@@ -11,17 +11,13 @@ import numpy as np
 from beamcube.physics import gaps
 from beamcube.physics.daily import Ramirez, hourly_clearness
 from beamcube.physics.sun import Slots
-from beamcube.physics.timing import Timing
 from beamcube.sources.sun_check import Warner, check_cells
 from beamcube.sums.periods import Axis
-from beamcube.sums.spans import Pixels, groups, with_air
+from beamcube.sums.pixels import Pixels, groups, with_air
 
 FIELDS = TOTAL, COVERAGE, KNOWN, CLEAR, DAYLIGHT = range(5)
 """Wh m-2; the shares of the daylight on slots with a value and on days with a sum; and weights in
 proportion to the irradiation under a clear sky and outside the atmosphere."""
-
-_COARSE = Timing(7200, "start")
-_COARSE_DAY = np.arange(12) * _COARSE.step
 
 
 @dataclass(frozen=True)
@@ -109,41 +105,3 @@ class Summation:
         if self.plant:
             values = values.clip(*self.plant) - self.plant[0]
         return gaps.sums(values, bins) * (self.axis.timing.interval / 3600)
-
-
-def month(
-    dates: np.ndarray,
-    present: slice,
-    receiver: gaps.Receiver,
-    least_coverage: float,
-    days: np.ndarray,
-    pixels: Pixels,
-) -> np.ndarray:
-    """The tally of some `dates` of one month, from that of the days that are `present`."""
-    # The clear sky changes so smoothly that three days tell its course.
-    nodes = np.unique([0, len(dates) // 2, len(dates) - 1])
-    shares = np.stack([np.interp(range(len(dates)), nodes, row) for row in np.eye(len(nodes))], 1)
-    sun = Slots.at((dates[nodes, None] + _COARSE_DAY).ravel(), _COARSE)
-    tally = np.full((1, len(FIELDS), days.shape[-1]), np.nan, np.float32)
-    for index, group in groups(pixels, len(sun)):
-        parts = np.zeros((len(dates), len(FIELDS), len(group["latitude"])), np.float32)
-        parts[present, :KNOWN] = days[..., index]
-        parts[:, KNOWN] = (parts[:, COVERAGE] >= least_coverage) & ~np.isnan(parts[:, TOTAL])
-        parts[:, KNOWN] *= parts[:, COVERAGE] > 0
-        parts[:, TOTAL][parts[:, KNOWN] == 0] = np.nan
-        parts[:, DAYLIGHT] = daylight = gaps.extraterrestrial_daily(dates, group["latitude"])
-        clear = receiver.clear_sky(gaps.scene_of(sun, with_air(group)))
-        clear = shares @ gaps.sums(clear, len(_COARSE_DAY) * np.arange(len(nodes) + 1))
-        parts[:, CLEAR] = np.maximum(clear, 1e-3) * (daylight > 0)
-        tally[..., index] = joined(parts, group)
-    return tally
-
-
-def joined(parts: np.ndarray, _: Pixels) -> np.ndarray:
-    """One tally from several. Those without a sum are as clear as the others are together."""
-    total, coverage, known, clear, daylight = parts.swapaxes(0, 1)
-    absent = np.isnan(total)
-    lacking, present = (clear * absent).sum(0), (clear * ~absent).sum(0)
-    scale = np.where(lacking == 0, 1, 1 + gaps.ratio(lacking, present, np.nan))
-    shares = (gaps.ratio((s * daylight).sum(0), daylight.sum(0), 1) for s in (coverage, known))
-    return np.stack([np.nansum(total, 0) * scale, *shares, clear.sum(0), daylight.sum(0)])[None]

@@ -1,0 +1,135 @@
+"""An atlas: what `aggregate` would make of a cube, from slots that are never stored."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from beamcube.batch.tiles import Overlay, Piece
+from beamcube.errors import BeamcubeError
+from beamcube.physics import gaps
+from beamcube.physics.engine import Block, Recipe, without_light
+from beamcube.physics.timing import Timing, delays_in
+from beamcube.store.atlas import AtlasLayout
+from beamcube.store.cube import Store
+from beamcube.store.layout import Column, Key, Layout
+from beamcube.store.shards import Shards
+from beamcube.sums.months import finished
+from beamcube.sums.periods import Axis
+from beamcube.sums.pixels import Pixels
+from beamcube.sums.plan import Sums
+from beamcube.sums.tally import COVERAGE, TOTAL, Summation
+
+
+def atlas_layout(layout: Layout, timing: Timing, period: str) -> AtlasLayout:
+    if 86400 % timing.interval:
+        raise BeamcubeError(
+            f"Slots of {timing.interval} s do not make up days. Write a cube, and aggregate that."
+        )
+    middle = timing.middles(layout.stamps([0]))[0]
+    lead = int((middle - middle.astype("datetime64[D]")) // timing.step)
+    return AtlasLayout(**vars(layout), period=period, lead=lead)
+
+
+def sums_of(store: Store) -> Sums:
+    layout = layout_of(store)
+    # Hours begin at midnight, so that a unit's shards hold its own days.
+    rows = np.arange(-layout.lead if layout.period == "hour" else 0, layout.length)
+    axis = Axis(layout.stamps([0])[0], Timing(layout.interval, store.settings["label"]), rows)
+    return Sums.of(axis, layout.period, min_coverage=store.settings.get("min_coverage"))
+
+
+@dataclass(frozen=True)
+class DailySums:
+    """Takes the place of `tiles.Slotwise`: adds up a tile's slots by day, or by hour."""
+
+    shards: Shards
+    store: Store
+    sums: Sums
+    recipe: Recipe
+    unit: int
+    overlay: Overlay
+
+    def add(self, column: Column, block: Block, pieces: Iterable[Piece]) -> None:
+        layout, by_key = layout_of(self.store), defaultdict(list)
+        for name, (*plane, rows, cells), values in pieces:
+            by_key[Key(name, tuple(plane))].append((rows, cells, values))
+        for key in self.shards.arrays:
+            if key.name not in self.recipe.variables:
+                continue
+            tally = self._tally(key, block, by_key[key])
+            if layout.period == "hour":
+                tally = finished(self.sums, tally)
+            fields = {
+                key: layout.pack(tally[:, TOTAL].copy()),
+                coverage_of(key): tally[:, COVERAGE],
+            }
+            if key in self.overlay:  # Some files are gone: the fuller of old and new is kept.
+                rows, stored = self.overlay[coverage_of(key)]
+                fuller = stored[:, *column].reshape(len(rows), -1) >= tally[rows, COVERAGE]
+                for each, values in fields.items():
+                    old = self.overlay[each][1][:, *column].reshape(len(rows), -1)
+                    values[rows] = np.where(fuller, old, values[rows])
+            for each, values in fields.items():
+                self.shards.put(each, column, self.shards.blank(each, len(tally), values))
+
+    def _tally(self, key: Key, block: Block, pieces: list[Any]) -> np.ndarray:
+        """Most pixels have no gap, and are added up piece by piece, without their nights."""
+        layout, dark = layout_of(self.store), without_light(key.name, block)
+        own, first, step = (
+            layout.slots(self.unit),
+            layout.whole(self.unit).start,
+            layout.slots_per_row,
+        )
+        bins = np.arange(first, own.stop + step, step)
+        totals = np.zeros((len(bins) - 1, len(dark))) + dark
+        for rows, cells, values in pieces:
+            edges = bins - own.start - rows.start
+            some = slice(edges.searchsorted(0, "right") - 1, edges.searchsorted(len(values)))
+            totals[some, cells] += gaps.sums(values, edges[some.start : some.stop + 1].clip(0))
+        absent = np.isnan(totals)
+        tally = np.stack([totals * (layout.interval / 3600), ~absent], axis=1, dtype=np.float32)
+        cut_short = (bins[0], bins[-1]) != (own.start, own.stop)
+        (gappy,) = ((absent.any(0) | cut_short) & (dark == 0)).nonzero()
+        if not cut_short and layout.period != "hour":  # A day over the sea has nothing to go by.
+            gappy = gappy[~np.isnan(block.cells["ghi"][:, gappy]).all(0)]
+        if gappy.size:
+            slots = np.zeros((len(own), len(dark)), np.float32)
+            for rows, cells, values in pieces:
+                slots[rows, cells] = values
+            tally[..., gappy] = self._made_up(
+                key, bins, slots[:, gappy], places(block.pixels, gappy)
+            )
+        return tally
+
+    def _made_up(self, key: Key, bins: np.ndarray, values: np.ndarray, pixels: Pixels) -> Any:
+        layout, own = self.store.layout, self.store.layout.slots(self.unit)
+        axis = replace(self.sums.axis, rows=np.arange(own.start, own.stop))
+        days = np.arange(bins[0], own.stop + layout.slots_per_day, layout.slots_per_day)
+        dates = axis.timing.middles(axis.stamps(days[:-1])).astype("datetime64[D]")
+        add = Summation(
+            axis, self.sums.method, receiver_of(key, self.recipe), False, False, None, None
+        )
+        return add(dates, days, bins, values, pixels)
+
+
+def layout_of(store: Store) -> AtlasLayout:
+    assert isinstance(store.layout, AtlasLayout)
+    return store.layout
+
+
+def coverage_of(key: Key) -> Key:
+    return Key(f"{key.name}_coverage", key.plane)
+
+
+def receiver_of(key: Key, recipe: Recipe) -> gaps.Receiver:
+    plane = recipe.planes[key.plane[0]] if key.plane else None
+    return gaps.Receiver(key.name == "dni", None if plane and plane.grids else plane)
+
+
+def places(pixels: Pixels, some: Any) -> Pixels:
+    """As much of the pixels as the coordinates of a cube tell."""
+    names = {"latitude", "longitude", "altitude", *delays_in(pixels)}
+    return {name: values[some] for name, values in pixels.items() if name in names}

@@ -1,0 +1,105 @@
+"""The coordinates, variables and attributes of what a job writes."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from beamcube.batch.atlas import sums_of
+from beamcube.batch.footprint import Footprint
+from beamcube.batch.plan import Plan
+from beamcube.physics.timing import Timing
+from beamcube.sources import climatology
+from beamcube.store import acdd, creation
+from beamcube.store.creation import Contents, Coordinate
+from beamcube.store.cube import Store, attributes_at
+from beamcube.store.ledger import Checksums
+from beamcube.store.metadata import ATTRIBUTES, attributes, interval_attributes, provenance
+from beamcube.sums import description
+
+_STEPS = {"hour": "PT1H", "day": "P1D", "month": "P1M", "mean-month": "P1M", "year": "P1Y"}
+
+
+def contents_of(store: Store, plan: Plan) -> Contents:
+    archive, grid = plan.inputs.ghi, plan.inputs.ghi.grid
+    coordinates = {name: Coordinate((name,), *axis) for name, axis in grid.axes.items()}
+    coordinates["crs"] = Coordinate((), np.array(0, np.int32), grid.grid_mapping)
+    if plan.recipe.planes:
+        names = np.array([plane.name for plane in plan.recipe.planes], object)
+        coordinates["plane"] = Coordinate(("plane",), names, ATTRIBUTES["plane"])
+    history = f"Computed by beamcube from {archive.variable} of {archive.product.title}"
+    attrs = provenance(plan.recipe) | {
+        "title": "Solar irradiance",
+        **plan.origin,
+        "history": history,
+    }
+    contents = Contents(grid.dims, coordinates, grid_names(plan), [], attrs, {})
+    contents = (_of_atlas if plan.period else _of_cube)(contents, store, plan)
+    return replace(contents, renewed=_for_catalogues(contents, store, plan))
+
+
+def _for_catalogues(contents: Contents, store: Store, plan: Plan) -> dict[str, Any]:
+    """The attributes of ACDD, once a run has been given any."""
+    there = {k: v for k, v in attributes_at(store.path).items() if not k.startswith("beamcube_")}
+    if not plan.metadata and "time_coverage_start" not in there:
+        return {}
+    attrs = acdd.discovery({**contents.attrs, **there, **plan.metadata}, plan.inputs.ghi.grid)
+    first, last = store.layout.stamps([0, store.layout.length - 1])
+    step = _STEPS.get(plan.period or "", store.layout.interval)
+    return attrs | acdd.time_coverage(first, last, step)
+
+
+def _of_cube(contents: Contents, store: Store, plan: Plan) -> Contents:
+    layout, timing = store.layout, plan.inputs.ghi.timing
+    time = Coordinate(("time",), layout.stamps(range(layout.length)), ATTRIBUTES["time"])
+    coordinates = {"time": time, **contents.coordinates, "interval": _interval(timing)}
+    variables = []
+    for name in plan.recipe.variables:
+        (array,) = layout.arrays(name, plan.recipe.leading_shape(name))
+        attrs = attributes(name, timing) | (plan.origin if name == "ghi" else {})
+        variables.append(replace(array, attrs=attrs | {**array.attrs}))
+    return replace(contents, coordinates=coordinates, variables=variables)
+
+
+def _of_atlas(contents: Contents, store: Store, plan: Plan) -> Contents:
+    """As `aggregate` describes its result."""
+    sums, coordinates = sums_of(store), dict(contents.coordinates)
+    for name, (dims, values, *attrs) in description.times(sums).items():
+        coordinates[name] = Coordinate((dims,) if dims == "time" else dims, values, dict(*attrs))
+    if hourly := sums.period == "hour":
+        coordinates["interval"] = _interval(Timing(3600, "start"))
+    ledger = store.ledger if hourly else store.periods(len(sums.bounds))
+    arrays, variables = {key.name: array for key, array in ledger.arrays.items()}, []
+    for name in plan.recipe.variables:
+        described = description.variable(name, plan.origin | {"grid_mapping": "crs"}, sums, "Wh")
+        for array, own in zip((arrays[name], arrays[f"{name}_coverage"]), described, strict=True):
+            variables.append(replace(array, attrs=own | {**array.attrs}))
+    overall = description.attributes(contents.attrs, sums, f"slots of {store.layout.interval} s")
+    return replace(contents, coordinates=coordinates, variables=variables, attrs=overall)
+
+
+def _interval(timing: Timing) -> Coordinate:
+    return Coordinate((), np.array(timing.interval, np.int32), interval_attributes(timing))
+
+
+def grid_names(plan: Plan) -> list[str]:
+    """The values per pixel that are stored, so that no unit has to work them out again."""
+    located = [] if "lat" in plan.inputs.ghi.grid.axes else ["lat", "lon"]
+    altitude = ["altitude"] if plan.recipe.needs_altitude else []
+    return list(dict.fromkeys([*located, "scan_delay", *altitude, *plan.grids]))
+
+
+def write_grids(store: Store, plan: Plan) -> Checksums:
+    archive, names, footprint, written = plan.inputs.ghi, grid_names(plan), Footprint(), Checksums()
+    late = sums_of(store).axis.lateness if plan.period == "hour" else 0
+    for tile in store.layout.tiles:
+        values = {name: grid[tile.rows, tile.columns] for name, grid in plan.grids.items()}
+        values["lat"], values["lon"] = place = archive.grid.locate(tile.rows, tile.columns)
+        delay = archive.scan_delay(tile.rows, tile.columns)
+        footprint.add(*place, delay)
+        values["scan_delay"] = delay + late
+        if "altitude" in names:
+            values["altitude"] = climatology.altitude(*place, values.get("altitude"))
+        written |= creation.write_pixels(store, tile, {name: values[name] for name in names})
+    store.write_note("footprint", sorted(footprint.cells))
+    return written

@@ -1,0 +1,117 @@
+"""Sums as the input of `aggregate`: days or months, taken to longer periods."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from os import PathLike
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from beamcube.blocks.cuts import even_cuts
+from beamcube.blocks.planned import in_blocks
+from beamcube.errors import BeamcubeError, unknown
+from beamcube.lazy.conversion import layers
+from beamcube.physics.gaps import Receiver
+from beamcube.physics.timing import Timing
+from beamcube.sources.stamps import following
+from beamcube.store.dataset import open_days
+from beamcube.sums.description import WATT_HOURS, prefix_of
+from beamcube.sums.graph import results, to_months
+from beamcube.sums.periods import Axis, grazed_day, zone_of
+from beamcube.sums.plan import Sums
+from beamcube.sums.spans import Tiles
+
+_DAILY = Timing(86400, "start")
+
+
+def step_of(dataset: xr.Dataset) -> str | None:
+    """The period that a Dataset holds sums of. None for irradiance, hourly means included."""
+    period = dataset["time"].attrs.get("period")
+    summed = any(f"{name}_coverage" in dataset for name in dataset.data_vars)
+    return period if period != "hour" and (summed or "coverage" in dataset.coords) else None
+
+
+def days_of_atlas(cube: object) -> xr.Dataset | None:
+    """An atlas keeps its daily sums, which give exactly what a cube would."""
+    opened = open_days(cube) if isinstance(cube, str | PathLike) else None
+    if opened is None:
+        return None
+    days, stamps, timing = opened
+    grazed = np.datetime64(grazed_day(Axis.of(stamps, timing), zone_of("UTC")), "D")
+    # A closing midnight opens no month of its own, as in a cube.
+    dates = days["time"].values.astype("datetime64[D]")
+    alone = (dates.astype("datetime64[M]") == grazed.astype("datetime64[M]")).sum() == 1
+    return days.isel(time=slice(1, None) if grazed == dates[0] else slice(-1)) if alone else days
+
+
+def check_options(dataset: xr.Dataset, method: object, timezone: object, fill_gaps: object) -> None:
+    own_clock = str(timezone) in ("UTC", dataset.attrs.get("timezone"))
+    if method != "interpolate" or fill_gaps is not None or not own_clock:
+        raise BeamcubeError(
+            "These are sums already, so method, timezone and fill_gaps cannot be chosen. Leave "
+            "them out, or start from a cube."
+        )
+
+
+def plan(
+    dataset: xr.Dataset,
+    period: str,
+    variables: str | Iterable[str] | None,
+    options: Mapping[str, Any],
+) -> tuple[xr.Dataset, list[str], Sums]:
+    """The sums with a row for each day or month that is needed, their names, and the plan."""
+    step = step_of(dataset)
+    if step not in ("day", "month") or period == "hour" or (step, period) == ("month", "day"):
+        raise BeamcubeError(
+            f"Sums by {step} cannot be taken to the period {period!r}. Start from daily or monthly "
+            "sums, from the path of an atlas, or from a cube."
+        )
+    if "coverage" in dataset.coords:  # It was a DataArray.
+        (name,) = dataset.data_vars
+        dataset = dataset.reset_coords("coverage").rename(coverage=f"{name}_coverage")
+    known = [str(name) for name in dataset.data_vars if f"{name}_coverage" in dataset]
+    asked = variables.split(",") if isinstance(variables, str) else variables
+    names = known if asked is None else [str(name).strip() for name in asked]
+    for name in set(names) - set(known):
+        raise unknown("variable", name, known)
+    starts = dataset["time"].values.astype("datetime64[D]" if step == "day" else "datetime64[M]")
+    days = np.arange(starts[0], following(starts[-1]), dtype="datetime64[D]")
+    sums = Sums.of(Axis.of(days.astype("datetime64[s]"), _DAILY), period, **options)
+    edges = np.array([sums.asked[0], following(sums.asked[-1])])
+    if step == "month" and (edges != edges.astype("datetime64[M]")).any():
+        raise BeamcubeError("These are monthly sums. Give start and end as months or years.")
+    rows = (sums.dates if step == "day" else sums.months).astype(dataset["time"].dtype)
+    dataset = dataset.drop_vars("time_bounds", errors="ignore")
+    if not np.array_equal(rows, dataset["time"]):
+        dataset = dataset.reindex(time=rows, fill_value={f"{n}_coverage": 0 for n in known})
+    return dataset, names, sums
+
+
+def sums_of(dataset: xr.Dataset, name: str, sums: Sums, unit: int) -> list[list[da.Array]]:
+    """Total and coverage, for each plane."""
+    own = WATT_HOURS[prefix_of(dataset[name].attrs.get("units"))]
+    covered = dataset.assign({name: dataset[f"{name}_coverage"]})
+    parts = []
+    for (total, receiver), (coverage, _) in zip(
+        layers(dataset, name), layers(covered, name), strict=True
+    ):
+        tiles = Tiles.of(total, 3600)
+        shares = coverage.variable.transpose("time", *tiles.dims).data
+        tally = partial(_tally, sums, shares, receiver, step_of(dataset) == "month")
+        parts.append(results(sums, tiles, tally, unit / own))
+    return parts
+
+
+def on_the_clock_of(source: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    """Days were added up by their dates, whichever midnights had ended them."""
+    told = source["time"].attrs
+    result["time"].attrs |= {key: told[key] for key in ("timezone", "long_name") if key in told}
+    return result.assign_attrs(timezone=source.attrs.get("timezone", told.get("timezone", "UTC")))
+
+
+def _tally(sums: Sums, coverage: Any, receiver: Receiver, monthly: bool, tiles: Tiles) -> da.Array:
+    cuts = *even_cuts([len(coverage)], [max(1, tiles.slots_per_task)]), *tiles.cuts
+    fields = [in_blocks(field, cuts).astype(np.float32) for field in (tiles.values, coverage)]
+    return to_months(sums, da.stack(fields, axis=1).rechunk({1: 2}), receiver, tiles, monthly)
