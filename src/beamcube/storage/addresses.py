@@ -22,7 +22,10 @@ def locate(path: str | os.PathLike[str] | Location) -> Location:
     if re.match(rf"({'|'.join(SCHEMES)}):/[^/]", text):
         raise BeamcubeError(f"{text} has lost a slash, as in a Path. Give an address as a string.")
     if not is_address(text):
-        return OnDisk(Path(os.path.expanduser(text)).absolute())  # noqa: PTH111 (never raises)
+        local = Path(os.path.expanduser(text))  # noqa: PTH111 (Path's raises a RuntimeError)
+        if text.startswith("~") and str(local).startswith("~") and not local.exists():
+            raise BeamcubeError(f"{text} starts with an unknown user. For your home, write ~/.")
+        return OnDisk(local.absolute())
     scheme, _, rest = text.partition("://")
     bucket, _, key = rest.partition("/")
     if re.search(r"^[^/]*[:@]|\?.*=", rest):  # The message must not repeat it.
