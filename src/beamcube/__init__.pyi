@@ -25,6 +25,7 @@ from .physics.planes import SingleAxis as SingleAxis
 from .physics.rules import Flag as Flag
 from .points.extract import extract as extract
 from .points.horizons import horizon as horizon
+from .report.horizon import plot_horizon as plot_horizon
 from .report.interactive import explore as explore
 from .report.maps import map as map
 from .scores.plants import distort as distort

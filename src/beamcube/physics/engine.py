@@ -42,6 +42,8 @@ class Recipe:
     """Unless the block supplies a grid."""
     false_zeros: bool = False
     calibration: Calibration | None = None
+    horizon: tuple[float, ...] = ()
+    """One for all pixels, unless the block supplies their own."""
 
     @property
     def predictors(self) -> set[str]:
@@ -147,7 +149,8 @@ def _runs(lit: np.ndarray, shortest_gap: int) -> list[slice]:
 def _variables(recipe: Recipe, scene: Scene) -> Iterator[tuple[str, tuple[int, ...], np.ndarray]]:
     light = _Light(scene, recipe.separation)
     albedo = scene.cells.get("albedo", scene.pixels.get("albedo", recipe.albedo))
-    shade = _Shade(light, albedo) if "horizon" in scene.pixels else None
+    horizon = scene.pixels.get("horizon", np.array(recipe.horizon, np.float32)[:, None])
+    shade = _Shade(light, horizon, albedo) if len(horizon) else None
     for name in recipe.variables:
         if name in _EVEN_AT_NIGHT:
             yield name, (), getattr(scene.sun, _EVEN_AT_NIGHT[name])
@@ -192,8 +195,8 @@ class _Light:
 class _Shade:
     """The light that is left beneath a horizon."""
 
-    def __init__(self, light: _Light, albedo: Any) -> None:
-        self.skyline = shading.Skyline(light.scene.pixels["horizon"])
+    def __init__(self, light: _Light, horizon: np.ndarray, albedo: Any) -> None:
+        self.skyline = shading.Skyline(horizon)
         self.sunlit = self.skyline.sunlit(light.scene)
         unshaded = light.ghi, light.dni, light.dhi, light.flag
         terrain = self.sunlit, self.skyline.hidden_from_level, albedo

@@ -30,6 +30,7 @@ _MISSING, _SHADED = int(Flag.MISSING), int(Flag.SHADED)
 @dataclass(frozen=True)
 class Skyline:
     heights: np.ndarray
+    """It may have one column, for all pixels."""
 
     @predictor
     def _strips(self) -> np.ndarray:
@@ -38,7 +39,14 @@ class Skyline:
         _integrate(self.heights, strips)
         return strips
 
+    @property
+    def _fine_sectors(self) -> int:
+        """For planes at rest, sectors of 10° are as good as any narrower ones."""
+        return len(self.heights) if len(self.heights) % 36 else 36
+
     def _in_sectors(self, count: int) -> np.ndarray:
+        if count == len(self.heights):
+            return self._strips
         means = np.zeros((3, count, self.heights.shape[1]), np.float32)
         _average(self._strips, means)
         return means
@@ -50,7 +58,10 @@ class Skyline:
 
     def hidden_from(self, normal: Vector) -> np.ndarray:
         """The share of a plane's view in which terrain stands in front of the sky."""
-        strips = self._strips if normal[0].ndim == 1 else self._in_sectors(SECTORS)
+        count = self._fine_sectors if normal[0].ndim == 1 else SECTORS
+        strips = self._in_sectors(count)
+        if strips.shape[2] == 1:
+            strips = strips.repeat(normal[0].shape[-1], axis=2)
         azimuths = np.linspace(0, 2 * np.pi, len(self.heights), endpoint=False)
         middles = azimuths.reshape(strips.shape[1], -1).mean(axis=1)
         bearings = np.array([np.sin(middles), np.cos(middles)], np.float32)
@@ -186,14 +197,17 @@ def _bearing_between(
 
 @compiled
 def _lower_by_horizon(heights: np.ndarray, turns: Cells, elevation: Cells) -> None:
-    count = np.uint32(len(heights))
+    count, stride = np.uint32(len(heights)), int(heights.shape[1] > 1)
     for t in range(len(turns)):
         for p in range(turns.shape[1]):
             position = turns[t, p] * np.float32(count)
             position = position if position < np.float32(count) else 0.0  # Also in space.
             before = np.uint32(at_least(position, 0.0))
             after = np.uint32(before + 1 if before + 1 < count else 0)
-            low, high = heights[before, p], heights[after, p]
+            low, high = (
+                heights[before, np.uint32(stride * p)],
+                heights[after, np.uint32(stride * p)],
+            )
             elevation[t, p] -= low + (position - np.float32(before)) * (high - low)
 
 

@@ -13,8 +13,33 @@ _DECLINATIONS = {"21 Jun": 23.44, "21 Mar, 23 Sep": 0.0, "21 Dec": -23.44}
 _COMPASS = "N", "NE", "E", "SE", "S", "SW", "W", "NW"
 
 
+def plot_horizon(horizon: Any, *, latitude: float | None = None, ax: Axes | None = None) -> Axes:
+    """Draw a site's horizon over the sun's paths at the solstices and equinoxes.
+
+    Parameters
+    ----------
+    horizon
+        One site or cell of what `horizon` returns.
+    latitude
+        In degrees north, for a horizon that has none.
+    ax
+        Axes to draw on. The picture faces the equator, and its hours are in solar time.
+
+    Examples
+    --------
+    >>> bc.plot_horizon(bc.horizon("srtm.tif", {"Vent": (46.8597, 10.9142)}))
+    """
+    if not isinstance(horizon, xr.Dataset | xr.DataArray) or "azimuth" not in horizon.dims:
+        raise BeamcubeError("plot_horizon draws what `horizon` returns. Call that first.")
+    if ax is None:
+        from matplotlib.pyplot import figure
+
+        ax = figure(figsize=(9, 3.6), layout="constrained").add_subplot()
+    draw_horizon(ax, horizon, latitude)
+    return ax
+
+
 def draw_horizon(axes: Axes, horizon: Any, latitude: Any = None) -> None:
-    """Draw one site of what `horizon` returns, facing the equator. Hours are in solar time."""
     heights = (horizon["horizon"] if isinstance(horizon, xr.Dataset) else horizon).squeeze()
     if latitude is None:
         latitude = next((heights[k] for k in ("latitude", "lat") if k in heights.coords), None)
@@ -27,6 +52,7 @@ def draw_horizon(axes: Axes, horizon: Any, latitude: Any = None) -> None:
     axes.fill_between(azimuth, skyline, color=_LAND, alpha=0.72, linewidth=0, zorder=3)
     axes.plot(azimuth, skyline, color=_INK, linewidth=1, zorder=4)
     top = min(90, max(skyline.max(), 113.44 - abs(latitude)) + 9)
+    axes.set(xlim=(left, left + 360), ylim=(0, top), ylabel="Height, °")
     for date, declination in _DECLINATIONS.items():
         axes.plot(*_path(latitude, declination, np.linspace(0, 24, 721), left), color=_SUN)
         noon = _path(latitude, declination, np.array([12.0]), left)
@@ -41,7 +67,6 @@ def draw_horizon(axes: Axes, horizon: Any, latitude: Any = None) -> None:
             _label(axes, f"{hour} h", summer, (np.sign(hour - 12) * (9 if left == 0 else -9), 4))
     ticks = np.arange(left, left + 361, 45)
     axes.set_xticks(ticks, [f"{_COMPASS[tick // 45 % 8]}\n{tick % 360}°" for tick in ticks])
-    axes.set(xlim=(left, left + 360), ylim=(0, top), ylabel="Height, °")
 
 
 def _path(latitude: float, declination: Any, hours: np.ndarray, left: int) -> list[np.ndarray]:
@@ -56,6 +81,7 @@ def _path(latitude: float, declination: Any, hours: np.ndarray, left: int) -> li
 
 
 def _label(axes: Axes, text: str, at: list[np.ndarray], offset: Any, **style: Any) -> None:
-    place = at[0][0], at[1][0]
+    left, right = axes.get_xlim()
+    place = np.clip(at[0][0], left + 12, right - 12), at[1][0]
     look = {"ha": "center", "fontsize": 8, "color": _INK, "zorder": 5, **style}
     axes.annotate(text, place, offset, textcoords="offset points", **look)

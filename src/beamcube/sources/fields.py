@@ -1,5 +1,6 @@
-"""Static grids that users bring: altitude, albedo, tilt, azimuth, scan delay."""
+"""Grids that users bring: elevation, albedo, tilt, azimuth, scan delay."""
 
+import glob
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,13 +10,14 @@ import numpy as np
 
 from beamcube.errors import BeamcubeError, unknown
 from beamcube.sources.curvilinear import CurvilinearGrid
-from beamcube.sources.files import UnreadableFile, open_file
+from beamcube.sources.files import ZARR_MARKERS, UnreadableFile, format_of, open_file
 from beamcube.sources.grid import ALL, Grid
 from beamcube.sources.header import about
 from beamcube.sources.layout import Layout, Window, find_structure
 from beamcube.sources.variables import File, Packing, Variable, own_name, text
 
 _NOT_FIELDS = ("lat", "lon", "latitude", "longitude", "xlat", "xlong")
+_FORMATS = "TIFF", "netCDF", "HDF5"
 _STRIP = 1 << 24  # Cells read at once: a terrain model can be far finer than the grid.
 
 
@@ -34,6 +36,15 @@ class Field:
                 return cls(str(Path(path).expanduser().absolute()), variable)
         raise BeamcubeError(f"There is no file {spec}. Give a grid as FILE or FILE:VARIABLE.")
 
+    @classmethod
+    def all_of(cls, spec: str) -> list["Field"]:
+        """Where a glob or a folder may take the place of the file."""
+        before, _, after = spec.rpartition(":")
+        for pattern, variable in ((spec, None), (before, after)):
+            if pattern and (paths := _files(Path(pattern).expanduser())):
+                return [cls(str(path.absolute()), variable) for path in sorted(paths)]
+        return [cls.parse(spec)]
+
     def read(self, grid: Grid) -> tuple[np.ndarray, str]:
         """The value at each cell of a grid, from the nearest of its own cells; and the units."""
         with self.opened() as (variable, layout, own_grid):
@@ -41,20 +52,25 @@ class Field:
 
     @contextmanager
     def opened(self) -> Iterator[tuple[Variable, Layout, Grid]]:
+        with self.file() as file:
+            name = self.choose(file)
+            variable = file.variables[name]
+            structure, own_grid, _ = find_structure(file, name)
+            time_axis = structure.layout.time_axis
+            if time_axis is not None and variable.shape[time_axis] > 1:
+                raise BeamcubeError(f"{name} varies with time. Save one map, such as its mean.")
+            yield variable, structure.layout, own_grid
+
+    @contextmanager
+    def file(self) -> Iterator[File]:
         try:
             with open_file(self.path, tiff=True) as file, about(self.path):
-                name = self._choose(file)
-                variable = file.variables[name]
-                structure, own_grid, _ = find_structure(file, name)
-                time_axis = structure.layout.time_axis
-                if time_axis is not None and variable.shape[time_axis] > 1:
-                    raise BeamcubeError(f"{name} varies with time. Save one map, such as its mean.")
-                yield variable, structure.layout, own_grid
+                yield file
         except UnreadableFile as error:  # Unlike a slot, it cannot be skipped.
             remedy = "Give a sound netCDF file, GeoTIFF or Zarr store."
             raise BeamcubeError(f"Cannot read {self.path}: {error.reason}. {remedy}") from None
 
-    def _choose(self, file: File) -> str:
+    def choose(self, file: File) -> str:
         bounds = {text(variable.attrs, "bounds") for variable in file.variables.values()}
         maps = [
             name
@@ -70,6 +86,12 @@ class Field:
                 f"It holds {len(maps)} grids ({', '.join(maps)}). Name one, as FILE:VARIABLE."
             )
         return self.variable or maps[0]
+
+
+def _files(path: Path) -> list[Path]:
+    if path.is_dir() and not any((path / marker).exists() for marker in ZARR_MARKERS):
+        return [file for file in path.rglob("[!.]*") if format_of(str(file)) in _FORMATS]
+    return [path] if path.exists() else [*map(Path, glob.glob(str(path), recursive=True))]  # noqa: PTH207
 
 
 def _sample(variable: Variable, layout: Layout, own_grid: Grid, grid: Grid) -> np.ndarray:

@@ -1,7 +1,5 @@
 """An elevation model, from one file, several tiles or an array, as heights on one grid."""
 
-import glob
-import os
 import tempfile
 import threading
 from collections.abc import Callable, Sequence
@@ -28,7 +26,6 @@ CELLS_IN_MEMORY = 1 << 27
 _PIECE = 2048  # Cells along the side of what is read at once.
 _WIDEST_VOID = 64  # Cells. Across more, an interpolated height would be made up.
 _UNDECLARED_VOIDS = -32768, -32767, -9999, 32767
-_SUFFIXES = ".tif", ".tiff", ".nc", ".nc4"
 _FEET = "ft", "foot", "feet", "us survey foot"
 _assembling = threading.Lock()
 
@@ -106,7 +103,7 @@ def open_elevation(source: Any) -> Elevation:
     if hasattr(source, "coords"):
         name, parts = "an array", [_of_array(source)]
     else:
-        fields = [each for spec in as_typed(source) for each in _fields(spec)]
+        fields = [each for spec in as_typed(source) for each in Field.all_of(spec)]
         name = Path(fields[0].path).name + f" and {len(fields) - 1} more" * (len(fields) > 1)
         parts = [_of_file(each) for each in fields]
     for label, grid, _ in parts:
@@ -119,15 +116,6 @@ def open_elevation(source: Any) -> Elevation:
 
 
 _Part = tuple[str, Grid, Reader]
-
-
-def _fields(spec: str) -> list[Field]:
-    path = Path(os.path.expanduser(spec))  # noqa: PTH111
-    if path.is_dir() and path.suffix != ".zarr":
-        found = [str(file) for file in path.rglob("[!.]*") if file.suffix.lower() in _SUFFIXES]
-    else:
-        found = [] if path.exists() else glob.glob(str(path), recursive=True)  # noqa: PTH207
-    return [Field.parse(each) for each in sorted(found) or [spec]]
 
 
 def _of_file(source: Field) -> _Part:
