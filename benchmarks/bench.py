@@ -12,6 +12,7 @@ from pathlib import Path
 
 import lazy
 import numpy as np
+import shapes
 import terrain
 from measure import measure, race
 from synthetic import DAYS, SIDE, full_disk_slots, netcdf_slots, packed_ghi, stamps
@@ -130,7 +131,7 @@ def scale(folder, output, _):
         print(f"{name:28}{seconds:7.1f}{cpu:8.1f}{peak:10.2f}{size:9.2f}", flush=True)
 
 
-TABLES = peers, default, models, scale
+TABLES = peers, default, models, scale, *shapes.TABLES
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
