@@ -19,7 +19,7 @@ from beamcube.physics.model import Model
 from beamcube.physics.separation.producer import PRODUCER
 from beamcube.sources.archive import Archive, Image, open_archive
 from beamcube.sources.beam import open_beam, open_beside
-from beamcube.sources.listing import absolute
+from beamcube.sources.listing import absolute, signature
 from beamcube.sources.options import Reading
 from beamcube.storage.addresses import is_address
 from beamcube.store.cube import Store
@@ -76,7 +76,7 @@ class Request:
         paths = {archive.header.path for archive in layers.values()}
         if any(map(os.path.isdir, paths)):
             paths.update(*(archive.slots.paths for archive in layers.values()))
-        stores = {path: _signature(path) for path in filter(os.path.isdir, paths)}
+        stores = {path: signature(path) for path in filter(os.path.isdir, paths)}
         return Inputs(layers, first, last, stores)
 
 
@@ -102,12 +102,12 @@ class Inputs:
 
     def signatures(self, layout: Layout, slots: range) -> Signatures:
         """Of the slots whose files are there at this moment."""
-        signature = cache(lambda path: self.known_signatures.get(path) or _signature(path))
+        sign = cache(lambda path: self.known_signatures.get(path) or signature(path))
         found: Signatures = {}
         for name, archive in self.layers.items():
             layer = found[name] = {}
             part = archive.slots.between(*layout.stamps([slots.start, slots.stop - 1]))
-            owners = list(map(signature, part.paths))
+            owners = list(map(sign, part.paths))
             pairs = list(
                 compress(zip(layout.slots_at(part.stamps).tolist(), owners, strict=True), owners)
             )
@@ -152,17 +152,6 @@ def signature_of(image: Image) -> str:
     packing = f"{image.scale} {image.offset} {image.missing}".encode()
     digest = crc32(np.ascontiguousarray(image.values), crc32(packing))
     return f"{UNREAD} at {image.time}:{image.values.nbytes}:{digest:08x}"
-
-
-def _signature(path: str) -> str:
-    """Name, size and time of change; not the folder, so that an archive may be moved."""
-    members = [os.path.join(top, name) for top, _, names in os.walk(path) for name in names]  # noqa: PTH118
-    try:
-        stats = list(map(os.stat, members or [path]))
-    except FileNotFoundError:
-        return ""
-    size, changed = sum(stat.st_size for stat in stats), max(stat.st_mtime_ns for stat in stats)
-    return f"{os.path.basename(path)}:{size}:{changed}"  # noqa: PTH119
 
 
 def _open_beside(ghi: Archive, name: str, spec: str, reading: Reading) -> Archive:

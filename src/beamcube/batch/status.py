@@ -4,7 +4,6 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from beamcube.batch.inputs import Inputs, Request, states_of
@@ -120,7 +119,7 @@ def _latest_inputs(store: Store) -> tuple[Inputs | None, list[str]]:
             "again, which compares its values and computes only the days that differ."
         ]
     # Files that have been archived since are no fault of the cube's.
-    paths = [path for path in request.paths if Path(path).exists() or set(path) & set("*?[")]
+    paths = [path for path in request.paths if set(path) & set("*?[") or locate(path).exists()]
     reading = {**request.reading, "skip_unreadable": True}
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", BeamcubeWarning)

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import sys
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -59,8 +58,8 @@ def work(job: Job, plan: Plan, store: Store, units: range) -> None:
 def _workers(job: Job, plan: Plan, store: Store, count: int) -> AbstractContextManager[Workers]:
     layout, margin = store.layout, plan.recipe.margin(store.layout.interval)
     images = (layout.slots_per_unit + 2 * margin) * len(plan.inputs.layers)
-    # An array may hold open files and locks, and obstore has threads. Neither survives a fork.
-    processes = 1 if plan.inputs.from_array or "obstore" in sys.modules else count
+    # An array may hold open files and locks, which do not survive a fork.
+    processes = 1 if plan.inputs.from_array else count
     return workers_for(job, processes, images * 2 * math.prod(layout.shape))
 
 

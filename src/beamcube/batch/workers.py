@@ -1,4 +1,4 @@
-"""Who does the units: this process, processes forked from it, or a dask cluster."""
+"""Who does the units: this process, processes started by it, or a dask cluster."""
 
 import multiprocessing
 import os
@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from beamcube.batch import resources
@@ -35,22 +36,33 @@ def workers_for(job: Job, most_processes: int, unit_bytes: int) -> Iterator[Work
             yield Workers(client.get_executor(pure=False), share, _QUEUED_ON_A_CLUSTER)
         return
     cores = job.workers or resources.available_cores()
-    # Forking spares each worker the imports, but is only safe while there are no other threads.
-    can_fork = sys.platform == "linux" and threading.active_count() == 1
+    method = _start_method()
     memory = memory or resources.default_memory(cores)
-    most_processes = most_processes if can_fork else 1
+    most_processes = most_processes if method else 1
     processes, share = resources.divide(cores, memory, unit_bytes, most_processes)
     if processes == 1:
         yield Workers(_AtOnce(), share, 1)
         return
     others = multiprocessing.active_children()
-    with ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _obey_parent) as pool:
+    with ProcessPoolExecutor(processes, multiprocessing.get_context(method), _obey_parent) as pool:
         try:
             yield Workers(pool, share, processes + 1)
         except BaseException:
             for child in set(multiprocessing.active_children()) - set(others):
                 child.kill()  # Safe at any moment, and quicker than finishing a unit.
             raise
+
+
+def _start_method() -> str | None:
+    """How to start worker processes, if there is a safe way."""
+    # Forking spares each worker the imports, but is only safe while there are no other threads.
+    # Those of obstore are hidden from Python, and a fork after any request crashes or hangs.
+    if "obstore" not in sys.modules:
+        return "fork" if sys.platform == "linux" and threading.active_count() == 1 else None
+    # A spawned worker runs the main script again, which only our own is known to allow.
+    script = Path(sys.argv[0] if sys.argv else "")
+    ours = script.name == "beamcube" or script.parts[-2:] == ("beamcube", "__main__.py")
+    return "spawn" if ours else None
 
 
 class _AtOnce(Executor):

@@ -10,6 +10,7 @@ import numpy as np
 from beamcube.errors import BeamcubeError, doubt
 from beamcube.physics.timing import Timing
 from beamcube.sources.accumulation import Accumulation, find_accumulation
+from beamcube.sources.buckets import as_path
 from beamcube.sources.cadence import find_timing, regular_axis
 from beamcube.sources.delays import Delay, Delays, find_delays, joined
 from beamcube.sources.files import UnreadableFile, open_file
@@ -30,7 +31,7 @@ __all__ = ["Archive", "Image", "Origin", "Slab", "UnreadableFile", "open_archive
 class Origin:
     """Where a slot is stored: its file, and its position along that file's time."""
 
-    path: Path
+    path: Path | str
     index: int
 
 
@@ -47,9 +48,9 @@ class Archive:
     """That of the first slot."""
     evidence: Mapping[str, str]
     """The grounds for product, variable, units, grid, period, step, label and scan delay."""
-    unreadable: tuple[Path, ...] = ()
+    unreadable: tuple[Path | str, ...] = ()
     """The files that were skipped on opening."""
-    ignored: tuple[Path, ...] = ()
+    ignored: tuple[Path | str, ...] = ()
     """The files that were found to hold something else."""
     accumulation: Accumulation | None = None
     running: Slots | None = None
@@ -115,7 +116,7 @@ class Archive:
         slots = self.slots.between(first, last)
         return replace(self, times=times, slots=slots, running=running, unreadable=(), ignored=())
 
-    def without(self, path: Path) -> "Archive":
+    def without(self, path: Path | str) -> "Archive":
         """The same archive, less the slots of one file."""
         running = self.running and self.running.without(path)
         return replace(self, slots=self.slots.without(path), running=running)
@@ -184,7 +185,7 @@ def open_archive(inputs: Inputs, reading: Reading, like: Archive | None = None) 
     period = "the file names, borne out by a few files" if survey.trusted_names else "the files"
     evidence |= header.evidence | {"period": period}
     evidence["variable"] += marks
-    skipped = tuple(map(Path, survey.unreadable)), tuple(map(Path, survey.foreign))
+    skipped = tuple(map(as_path, survey.unreadable)), tuple(map(as_path, survey.foreign))
     (_, delay), *later = delays.items()
     archive = Archive(
         header, timing, times, slots, delay, evidence, *skipped, accumulation, running, dict(later)
@@ -244,7 +245,7 @@ class _Origins(Mapping[np.datetime64, Origin]):
         row = self._slots.stamps.searchsorted(stamp)
         if row == self._slots.stamps.size or self._slots.stamps[row] != stamp:
             raise KeyError(stamp)
-        return Origin(Path(self._slots.paths[row]), int(self._slots.indices[row]))
+        return Origin(as_path(self._slots.paths[row]), int(self._slots.indices[row]))
 
     def __iter__(self) -> Iterator[np.datetime64]:
         return iter(distinct(self._slots.stamps))

@@ -2,12 +2,11 @@
 
 import re
 from dataclasses import replace
-from pathlib import Path
 
 from beamcube.errors import BeamcubeError
 from beamcube.sources.archive import Archive, open_archive
 from beamcube.sources.files import open_file
-from beamcube.sources.listing import Inputs
+from beamcube.sources.listing import Inputs, base_name
 from beamcube.sources.options import Reading
 from beamcube.sources.variables import own_name
 
@@ -23,11 +22,11 @@ _PREFIX = r"((?!.*(clear|cs_))\w+_)?"
 
 def find_beam(ghi: Archive) -> tuple[str, str] | None:
     """The component, and its variable in the files of GHI or in those passed over beside them."""
-    paths = *ghi.ignored, Path(ghi.header.path)
-    kinds = {re.sub(r"\d", "", path.name): path for path in paths}
+    paths = *map(str, ghi.ignored), ghi.header.path
+    kinds = {re.sub(r"\d", "", base_name(path)): path for path in paths}
     names: list[str] = []
     for path in kinds.values():
-        with open_file(str(path)) as file:
+        with open_file(path) as file:
             if file.attrs.get("separation_model", "producer") == "producer":  # Else it is ours.
                 names += [name for name, variable in file.variables.items() if variable.shape]
     found = (

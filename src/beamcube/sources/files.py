@@ -3,22 +3,25 @@
 import base64
 import bz2
 import gzip
+import io
 import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from h5py import is_hdf5
 
 from beamcube.errors import BeamcubeError
+from beamcube.sources import buckets
 from beamcube.sources.dialects import as_cf
 from beamcube.sources.geotiff import open_geotiff
 from beamcube.sources.hdf5 import open_hdf5
 from beamcube.sources.netcdf3 import open_netcdf3
 from beamcube.sources.variables import File, View
+from beamcube.storage.addresses import is_address, locate
 
 ZARR_MARKERS = ("zarr.json", ".zgroup")
 TAR = (".tar", ".tar.gz", ".tgz")
@@ -40,7 +43,7 @@ class UnreadableFile(BeamcubeError):
 
     def __init__(self, path: str | Path, reason: str) -> None:
         super().__init__(path, reason)
-        self.path, self.reason = Path(path), reason
+        self.path, self.reason = buckets.as_path(path), reason
 
     def __str__(self) -> str:
         return (
@@ -64,6 +67,12 @@ def open_file(path: str, *, tiff: bool = False) -> Iterator[File]:
 
 def format_of(path: str) -> str | None:
     """What the first bytes of a file say that it is."""
+    if is_address(path):
+        source = buckets.listed(path)
+        if not source or source.is_folder or not source.entry.size:
+            return None
+        with locate(path).ranges() as read:
+            return _FORMATS.get(read(0, 4))
     if not Path(path).is_file():  # A pipe would wait for ever.
         return None
     with suppress(OSError), Path(path).open("rb") as stream:
@@ -72,19 +81,21 @@ def format_of(path: str) -> str | None:
 
 
 def _open(path: str) -> AbstractContextManager[File]:
-    content = None
     try:
-        with open(path, "rb", buffering=0) as stream:  # noqa: PTH123 (a Path costs as much again)
-            magic = stream.read(4)
-            if magic.startswith((b"BZh", b"\x1f\x8b")):
-                content = (bz2 if magic[:1] == b"B" else gzip).decompress(magic + stream.readall())
-                magic = content[:4]
+        stream = _fetch(path) if is_address(path) else open(path, "rb", buffering=0)  # noqa: PTH123, SIM115
     except IsADirectoryError:
         return nullcontext(_open_zarr(path))
+    # The libraries open a plain file on a disk by its path, and get anything else as a stream.
+    content = stream if is_address(path) else None
+    with nullcontext() if content else stream:
+        magic = stream.read(4)
+        if magic.startswith((b"BZh", b"\x1f\x8b")):
+            unpacked = (bz2 if magic[:1] == b"B" else gzip).decompress(magic + stream.read())
+            magic, content = unpacked[:4], io.BytesIO(unpacked)
     kind = _FORMATS.get(magic)
     if kind == "netCDF":
-        return nullcontext(open_netcdf3(path, content))
-    if kind == "HDF5" or (content is None and is_hdf5(path)):  # It may start with a user block.
+        return nullcontext(open_netcdf3(path, _all_of(content) if content else None))
+    if kind == "HDF5" or (not kind and _has_user_block(path, content)):
         return open_hdf5(path, content)
     if kind == "zip" or path.endswith(TAR):
         raise BeamcubeError(f"{path} is a zip or tar archive. Unpack it, and give the folder.")
@@ -97,22 +108,44 @@ def _open(path: str) -> AbstractContextManager[File]:
     raise OSError("it is neither netCDF, HDF5 nor Zarr" if magic else "it is empty")
 
 
+def _fetch(address: str) -> Any:
+    if not (source := buckets.listed(address)):
+        raise FileNotFoundError("there is no such object")
+    if source.is_folder:
+        raise IsADirectoryError
+    return buckets.fetch(source)
+
+
+def _all_of(stream: IO[bytes]) -> bytes:
+    stream.seek(0)
+    return stream.read()
+
+
+def _has_user_block(path: str, content: IO[bytes] | None) -> bool:
+    """HDF5 may begin after 512 bytes, or any double of that."""
+    if content is None:
+        return is_hdf5(path)
+    starts = (content.seek(512 << doublings) and content.read(4) for doublings in range(8))
+    return b"\x89HDF" in starts
+
+
 def _open_zarr(path: str) -> File:
     import zarr
 
     # Consolidated metadata can lag behind a store that grows, so ask the arrays themselves.
-    group = zarr.open_group(path, mode="r", use_consolidated=False)
-    arrays, groups = {}, [Path(path)]
+    root = locate(path)
+    group = zarr.open_group(root.for_zarr(), mode="r", use_consolidated=False)
+    arrays, groups = {}, [""]
     for parent in groups:
-        for folder in sorted(parent.iterdir()):
-            markers = (folder / marker for marker in (*ZARR_MARKERS, ".zarray"))
-            if folder.name.startswith("_") or not any(map(Path.is_file, markers)):
+        for own in (root / parent).children():
+            name = parent + own
+            markers = (root / name / marker for marker in (*ZARR_MARKERS, ".zarray"))
+            if own.startswith(("_", ".z", "zarr.json")) or not any(m.entry() for m in markers):
                 continue
-            name = folder.relative_to(path).as_posix()
             if isinstance(member := group[name], zarr.Array):
                 arrays[name] = _zarr_array(member)
             else:
-                groups.append(folder)
+                groups.append(f"{name}/")
     return File(path, dict(group.attrs), arrays)
 
 

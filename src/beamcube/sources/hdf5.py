@@ -8,6 +8,7 @@ On the main job of benchmarks/bench.py, letting HDF5 inflate costs 12 % more CPU
 level of h5py 17 % more.
 """
 
+import io
 import itertools
 import math
 import os
@@ -15,11 +16,11 @@ from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
 import deflate
 import numpy as np
-from h5py import h5a, h5d, h5f, h5o, h5p, h5r, h5s, h5t, h5z
+from h5py import h5a, h5d, h5f, h5fd, h5o, h5p, h5r, h5s, h5t, h5z
 from h5py._objects import phil
 
 from beamcube.sources.variables import File, Variable, own_name, plain
@@ -38,9 +39,17 @@ _ACCESS.set_fclose_degree(h5f.CLOSE_STRONG)
 
 
 @contextmanager
-def open_hdf5(path: str, content: bytes | None) -> Iterator[File]:
-    """The file at `path`, or its `content` if that has been unpacked into memory."""
-    handle = _open(os.fsencode(path)) if content is None else h5f.open_file_image(content)
+def open_hdf5(path: str, content: IO[bytes] | None) -> Iterator[File]:
+    """The file at `path`, or its `content` if that has been unpacked or comes from a bucket."""
+    if content is None:
+        handle = _open(os.fsencode(path))
+    elif isinstance(content, io.BytesIO) and content.getvalue().startswith(b"\x89HDF"):
+        handle = h5f.open_file_image(content.getvalue())
+    else:
+        access = _ACCESS.copy()
+        access.set_fileobj_driver(h5fd.fileobj_driver, content)
+        handle = h5f.open(b"stream", h5f.ACC_RDONLY, access)
+        del access  # HDF5 must not outlive its hold on the stream.
     try:
         yield File(path, _Attributes(handle), _Variables(handle))
     finally:

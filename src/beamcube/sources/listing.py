@@ -1,23 +1,27 @@
 """From what the user typed to the files that are meant."""
 
 # Paths are strings here: an archive has a million of them, and Path objects are slow to make.
-# ruff: noqa: PTH100, PTH109, PTH111, PTH112, PTH113, PTH118, PTH207
+# ruff: noqa: PTH109, PTH111, PTH112, PTH113, PTH116, PTH118, PTH207
 
 import glob
 import os
 import re
 import tarfile
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
-from pathlib import Path
+from stat import S_ISDIR
 
 from beamcube.errors import BeamcubeError
+from beamcube.sources import buckets
 from beamcube.sources.files import TAR, ZARR_MARKERS, format_of
 from beamcube.sources.stamps import named_periods
+from beamcube.storage.addresses import is_address, locate
 
 Inputs = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+Walk = Iterator[tuple[str, list[str], list[str]]]
+"""Each folder, the names of its folders, which may be pruned, and the paths of its files."""
 
 _DATA = re.compile(r"(\.(nc4?|cdf|netcdf|h5|hdf5?|he5)|HDF5_[^.]+)(\.bz2|\.gz)?$", re.IGNORECASE)
 _PARTIAL = re.compile(r"\.(part|partial|filepart|crdownload|download|tmp)$", re.IGNORECASE)
@@ -28,7 +32,32 @@ _CLUTTER = re.compile(
 
 
 def base_name(path: str) -> str:
-    return path.rpartition(os.sep)[2]
+    return path.rpartition(os.sep)[2].rpartition("/")[2]
+
+
+def signature(path: str) -> str:
+    """Name, size and time of change; not the folder, so that an archive may be moved.
+
+    Empty if the file or the store is gone. Of what `list_files` found in a bucket, it is as it was
+    then, and costs no request.
+    """
+    try:
+        size, changed = _size_and_change(path)
+    except FileNotFoundError:
+        return ""
+    return f"{base_name(path)}:{size}:{changed}"
+
+
+def _size_and_change(path: str) -> tuple[int, int]:
+    if is_address(path):
+        if not (found := buckets.listed(path)):
+            raise FileNotFoundError(path)
+        return found.entry
+    stats = [os.stat(path)]
+    if S_ISDIR(stats[0].st_mode):
+        members = (os.path.join(top, name) for top, _, names in os.walk(path) for name in names)
+        stats = list(map(os.stat, members)) or stats
+    return sum(stat.st_size for stat in stats), max(stat.st_mtime_ns for stat in stats)
 
 
 class NoInput(BeamcubeError):
@@ -45,12 +74,20 @@ def as_typed(inputs: Inputs) -> list[str]:
         ) from None
     if not typed:
         raise BeamcubeError("No input is given. Name a file, a glob, a folder or a Zarr store.")
-    return typed
+    # Now, so that an address with a login in it gets no further.
+    return [
+        str(place) if ":/" in item and is_address(place := locate(item)) else item for item in typed
+    ]
 
 
 def absolute(paths: Iterable[str]) -> list[str]:
     here = os.getcwd()
-    return [os.path.normpath(os.path.join(here, os.path.expanduser(path))) for path in paths]
+    return [
+        str(locate(path))
+        if is_address(path)
+        else os.path.normpath(os.path.join(here, os.path.expanduser(path)))
+        for path in paths
+    ]
 
 
 def list_files(inputs: Inputs) -> tuple[list[str], dict[str, str]]:
@@ -75,15 +112,16 @@ def _why_left_out(path: str, kept: set[str]) -> str | None:
     stem = name.rpartition(".")[0]
     if name.startswith(".") or stem in kept:
         return None
-    if os.path.isdir(path):
-        roots = [Path(path, marker) for marker in ("zarr.json", ".zattrs")]
-        ours = any(root.is_file() and b"beamcube" in root.read_bytes() for root in roots)
+    if os.path.isdir(path) or getattr(path, "is_folder", False):
+        roots = [locate(path) / marker for marker in ("zarr.json", ".zattrs")]
+        ours = any(root.entry() and b"beamcube" in root.read() for root in roots)
         return None if ours else "it is a Zarr store among files. To read it, name it as an input"
     if _PARTIAL.search(name):
         return "its download has not finished" if _DATA.search(stem) else None
     kind = None if _CLUTTER.search(name) else format_of(path)
     if kind == "zip" or name.endswith(TAR):
         packed = {base_name(member) for member in _members(path) if _DATA.search(member)}
+        packed |= {name} if is_address(path) else set()  # Looking inside would mean fetching it.
         return "it is a zip or tar archive. Unpack it" if packed - kept else None
     if kind in ("netCDF", "HDF5") or (_DATA.search(stem) and not _CLUTTER.search(name)):
         return "it does not end in .nc or .h5. To read it, unpack or rename it"
@@ -104,44 +142,62 @@ def _members(path: str) -> list[str]:
 
 
 def _expand(item: str, path: str, passed_over: list[str]) -> list[str]:
-    if "://" in item:
-        raise BeamcubeError(f"{item} is an address. Download or mount it, and give its path.")
-    if os.path.isdir(path):
-        files, stores = _walk(path, passed_over)
-    else:
-        files, stores = [], []
-        for match in glob.glob(os.path.expanduser(item), recursive=True):
-            match = os.path.abspath(match)
-            within = _walk(match, passed_over) if os.path.isdir(match) else ([match], [])
-            files += within[0]
-            stores += within[1]
+    files: list[str] = []
+    stores: list[str] = []
+    is_folder = False
+    for match, folders in _matches(item, path):
+        within = ([match], []) if folders is None else _walk(folders, passed_over)
+        files += within[0]
+        stores += within[1]
+        is_folder = match == path
     if not files and not stores:
-        problem = "holds no netCDF, HDF5 or Zarr data" if os.path.isdir(path) else "matches no file"
+        problem = "holds no netCDF, HDF5 or Zarr data" if is_folder else "matches no file"
         found = (f"{other}: {why}" for other in passed_over if (why := _why_left_out(other, set())))
         raise NoInput(f"The input {item} {problem}. {next(found, 'Check the path')}.")
     passed_over += stores  # Among source files, one is most likely the output of an earlier run.
     return files or stores
 
 
-def _walk(top: str, passed_over: list[str]) -> tuple[list[str], list[str]]:
+def _matches(item: str, path: str) -> Iterator[tuple[str, Walk | None]]:
+    """The files and the folders that an input names, each folder with a walk through it."""
+    if is_address(path):
+        for match, found in buckets.matching(path):
+            folders = buckets.walk(match, found) if isinstance(found, dict) else None
+            yield match if folders else buckets.Listed.of(match, found), folders
+        return
+    pattern = os.path.expanduser(item)
+    matches = [path] if os.path.isdir(path) else glob.glob(pattern, recursive=True)
+    for match in map(os.path.abspath, matches):
+        yield match, _on_disk(match) if os.path.isdir(match) else None
+
+
+def _on_disk(top: str) -> Walk:
+    seen = set()
+    for folder, folders, names in os.walk(top, followlinks=True, onerror=_refuse_folder):
+        if (real := os.path.realpath(folder)) in seen:
+            folders.clear()
+        else:
+            seen.add(real)
+            yield folder, folders, [folder + os.sep + name for name in names]
+
+
+def _walk(walk: Walk, passed_over: list[str]) -> tuple[list[str], list[str]]:
     """The data files and the Zarr stores at or below a folder."""
     files: list[str] = []
-    stores, seen = [], set()
-    for folder, folders, names in os.walk(top, followlinks=True, onerror=_refuse_folder):
-        real = os.path.realpath(folder)
-        if real in seen or ("_ledger" in folders and "zarr.json" not in names):  # Half a cube.
+    stores = []
+    for folder, folders, paths in walk:
+        names = [path[len(folder) + 1 :] for path in paths]
+        if "_ledger" in folders and "zarr.json" not in names:  # Half a cube.
             folders.clear()
         elif any(marker in names for marker in ZARR_MARKERS):
             stores.append(folder)
             folders.clear()
         else:
             folders[:] = [name for name in folders if not name.startswith((".", "lost+found"))]
-            for name in names:
-                path = folder + os.sep + name
+            for name, path in zip(names, paths, strict=True):
                 bare = "." not in name  # As WRF and LSA SAF name their files.
                 is_data = _DATA.search(name) or (bare and format_of(path) in ("netCDF", "HDF5"))
                 (files if is_data and name[0] != "." else passed_over).append(path)
-        seen.add(real)
     return files, stores
 
 
