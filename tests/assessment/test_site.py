@@ -104,6 +104,24 @@ def test_a_campaign_corrects_the_series_and_lowers_the_uncertainty(grids, series
     }
 
 
+def test_a_horizon_shades_once_also_with_a_campaign(grids, series, tmp_path):
+    (profile := tmp_path / "valley.csv").write_text("azimuth,horizon\n0,20\n90,20\n180,20\n270,20")
+    table = bc.to_pvlib(series).loc["2021"]
+    lit = pvlib.solarposition.get_solarposition(table.index, *AT)["elevation"] > 20
+    measured = table[["ghi"]].assign(ghi=table["ghi"].where(lit, table["dhi"]))
+    options = {"horizon": profile, "planes": "30/180", "model": "erbs"}
+    ghi = grids["ghi"].sel(time="2021")
+    plain = bc.site(ghi, AT, output=tmp_path, **options).summary
+    adapted = bc.site(ghi, AT, campaign=measured, **options).summary
+    assert plain["dni"]["p50"] == pytest.approx(table["dni"][lit].sum() / 1000, rel=0.002)
+    lost = 100 * table["dni"][~lit].sum() / table["dni"].sum()
+    assert plain["horizon"]["change_percent"]["dni"] == pytest.approx(-lost, abs=0.2)
+    for name in "ghi", "dni", "gti_30_180":
+        assert adapted[name]["p50"] == pytest.approx(plain[name]["p50"], rel=0.005)
+    assert 'id="horizon"' in (tmp_path / "report.html").read_text()
+    assert "do not apply it again" in (tmp_path / "typical.epw").read_text()
+
+
 def test_the_command(grids, tmp_path, capsys):
     grids.sel(time="2021").to_netcdf(file := tmp_path / "year.nc")
     (tmp_path / "out").mkdir()

@@ -23,6 +23,17 @@ def value_at(ax, x, y):
     return ax.images[-1].get_cursor_data(event)
 
 
+def test_a_map_names_its_source_its_models_and_its_period():
+    sky = bc.separate((0 * numbered()).assign_attrs(source="SARAH-3"), "erbs")
+    cube = sky.assign(bc.transpose(sky, "30/180", "hay")).assign_attrs(transposition_model="hay")
+    assert bc.map(cube, "ghi").get_xlabel() == "Source: SARAH-3"
+    ax = bc.map(cube, "gti", time="2020-06-20")
+    said = "Source: SARAH-3; separation model: erbs; transposition model: hay"
+    assert (" ".join(ax.get_xlabel().split()), ax.get_title("left")) == (said, "20 June 2020 (UTC)")
+    days = bc.map(cube, "dni", period="day")
+    assert days[0].figure.get_supxlabel() == "Source: SARAH-3; separation model: erbs"
+
+
 def test_outlines_pass_known_places():
     points = np.concatenate(outlines())
     for cape_or_tripoint in (-9.50, 38.78), (20.00, -34.83), (6.02, 50.75):

@@ -73,7 +73,7 @@ def test_monthly_sums_are_those_of_the_data(browser, reports):
     visit(browser, reports["one"][0])
     ground = minutes()
     june = [row.split("\t")[-8] for row in select(browser, "#monthly tr")]
-    measured, modelled, difference, availability = june[1:5]
+    measured, modelled, difference, availability = june[5:9]
     faulty = ground.loc["2024-06-02 10:00":"2024-06-02 10:44"].index
     assert float(measured) == pytest.approx(ground["ghi"].drop(faulty).sum() / 60_000, rel=0.01)
     assert float(modelled) == pytest.approx(1.1 * float(measured), abs=0.11)

@@ -19,14 +19,13 @@ from beamcube.assessment.typical import TOLERANCES, Months, missed
 from beamcube.assessment.weather import NEEDED
 from beamcube.errors import BeamcubeError
 from beamcube.outputs import whole
+from beamcube.physics.shading import SHADED_BY
+
+_YEARS = {"typical": 50, "p90": 90}
 
 REPORT = "report.html"
-FILES = (
-    REPORT,
-    "summary.json",
-    "series.csv",
-    *(f"{year}{kind}" for year in ("typical", "p90") for kind in (".epw", "_sam.csv")),
-)
+FILES = [REPORT, "summary.json", "series.csv"]
+FILES += [f"{year}{kind}" for year in _YEARS for kind in (".epw", "_sam.csv")]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,6 +68,7 @@ class Terms:
     uncertainty: Mapping[str, float]
     basis: Mapping[str, str]
     """Where each uncertainty is from: default, campaign or user."""
+    horizon: xr.Dataset | None
 
 
 def assess(series: xr.Dataset, months: xr.Dataset, terms: Terms, folder: Path | None) -> Assessment:
@@ -84,9 +84,11 @@ def assess(series: xr.Dataset, months: xr.Dataset, terms: Terms, folder: Path | 
     facts = summary.FORMAT | {"units": "kWh m-2"}
     facts["site"] = summary.site_of(series, str(terms.clock))
     facts["data"] = summary.data_of(series, months) | {"uncertainty_from": dict(terms.basis)}
-    years, notes = _years(hours, figures, terms.plant, facts)
-    for year in years.values():
-        year.attrs = described(series) | {"label": "center", "interval": 3600}
+    if terms.horizon is not None:
+        facts["horizon"] = summary.horizon_of(series, terms.horizon)
+    years, notes = _years(hours, described(series), figures, terms.plant)
+    for name, year in years.items():
+        facts[f"{name}_year"] = summary.year_of(year, _targets(figures, name), terms.plant)
     notes = [about_length(len(figures["ghi"]["years"])), *notes]
     facts = {**figures, **facts, "notes": list(filter(None, notes))}
     result = Assessment(facts, series, years.get("typical"), years.get("p90"))
@@ -96,19 +98,17 @@ def assess(series: xr.Dataset, months: xr.Dataset, terms: Terms, folder: Path | 
 
 
 def _years(
-    hours: pd.DataFrame, figures: dict[str, Any], plant: str, facts: dict[str, Any]
+    hours: pd.DataFrame, place: dict[str, Any], figures: dict[str, Any], plant: str
 ) -> tuple[dict[str, pd.DataFrame], list[str | None]]:
-    """The years that can be made, which are entered in `facts`; and what to say about them."""
+    """The years that can be made, and what to say about them."""
     try:
-        months = Months(hours)
+        months = Months(hours, place)
     except BeamcubeError as error:
         return {}, [str(error)]
     years, notes = {}, []
-    for name, level in ("typical", 50), ("p90", 90):
-        targets = {variable: figures[variable][f"p{level}"] for variable in TOLERANCES}
-        if all(targets.values()):
+    for name, level in _YEARS.items():
+        if all((targets := _targets(figures, name)).values()):
             years[name] = months.year(targets, plant)
-            facts[f"{name}_year"] = summary.year_of(years[name], targets, plant)
             notes.append(missed(years[name], targets, level))
     gaps = [n for n in NEEDED if any(n not in y or y[n].isna().any() for y in years.values())]
     if gaps:
@@ -118,6 +118,10 @@ def _years(
             "need dew point, humidity and pressure. Give them with weather (--weather)."
         )
     return years, notes
+
+
+def _targets(figures: dict[str, Any], year: str) -> dict[str, float]:
+    return {name: figures[name][f"p{_YEARS[year]}"] for name in TOLERANCES}
 
 
 def _write(result: Assessment, hours: pd.DataFrame, folder: Path) -> None:
@@ -146,4 +150,5 @@ def _about(year: str, data: Mapping[str, Any]) -> str:
     origin = f"GHI from {data['source']}" if "source" in data else None
     model = f"DNI by {data['separation_model']}" if "separation_model" in data else None
     period = f"{year.capitalize()} year of {data['first'][:10]} to {data['last'][:10]}"
-    return " ".join(f"{part}." for part in (period, origin, model) if part)
+    shade = "Shaded by the horizon already: do not apply it again" if SHADED_BY in data else None
+    return " ".join(f"{part}." for part in (period, origin, model, shade) if part)

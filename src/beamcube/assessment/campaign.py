@@ -1,5 +1,6 @@
 """A site's series, corrected by the ground station that stands there."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,12 @@ from beamcube.assessment.uncertainty import after_campaign
 from beamcube.calibration.adaptation import adapted
 from beamcube.calibration.network import FARTHEST, kilometres
 from beamcube.errors import BeamcubeError, doubt
+from beamcube.lazy.irradiance import shade, transpose
+from beamcube.lazy.shade import unshaded
 from beamcube.stations.lists import read_stations
 from beamcube.stations.quality import check
 from beamcube.stations.station import Station
+from beamcube.validation.shade import in_sunlight
 
 _DAYS_OF_A_WHOLE_MONTH = 20
 
@@ -40,13 +44,32 @@ def stations_of(campaign: Any, sites: pd.DataFrame) -> dict[str, Station]:
 
 
 def corrected(
-    series: xr.Dataset, station: Station, model: Any
+    series: xr.Dataset, station: Station, horizon: xr.Dataset | None, options: Mapping[str, Any]
 ) -> tuple[xr.Dataset, dict[str, float]]:
-    """One site's series after site adaptation, and the uncertainty that remains."""
+    """One site's series after site adaptation, and the uncertainty that remains.
+
+    The station corrects the sky that the satellite saw. Shade and planes follow from that anew.
+    """
+    planes, albedo = options["planes"], options["albedo"]
+    if "gti" in series and not planes:
+        raise BeamcubeError(
+            "A campaign changes the cube's planes. Name those to compute again, with --plane."
+        )
+    if horizon is not None:
+        station = in_sunlight(station, horizon)
     try:
-        after = adapted(series, station, model)
+        sky = adapted(unshaded(series, horizon), station, options["model"])
     except BeamcubeError as error:
         raise BeamcubeError(f"Station {station.id!r}: {error}") from None
+    if horizon is not None:
+        sky = shade(sky, horizon, albedo)
+    if planes:
+        tilted = transpose(sky, planes, options["transposition"], albedo=albedo, horizon=horizon)
+        sky = sky.assign(tilted.data_vars)
+    return series.assign(sky.data_vars).assign_attrs(sky.attrs), _remaining(series, station)
+
+
+def _remaining(series: xr.Dataset, station: Station) -> dict[str, float]:
     measured = check(station).cleaned.data
     seen = series["time"].values[series["ghi"].values > 0].astype("M8[D]")
 
@@ -58,4 +81,4 @@ def corrected(
         )
 
     beam = [name for name in ("dni", "dhi") if name in measured]
-    return after, after_campaign(share_of_year(["ghi"]), share_of_year(beam))
+    return after_campaign(share_of_year(["ghi"]), share_of_year(beam))

@@ -1,5 +1,6 @@
 """A site's series as means over the hours of local standard time."""
 
+from collections.abc import Mapping
 from datetime import datetime, timedelta, timezone
 from typing import Any
 
@@ -9,11 +10,10 @@ import xarray as xr
 
 from beamcube.assessment.weather import WEATHER, interpolated
 from beamcube.errors import BeamcubeError, doubt
-from beamcube.lazy.time_axis import stamps_of, timing_of
+from beamcube.lazy.time_axis import timing_of
 from beamcube.physics import gaps, sun
 from beamcube.physics.timing import Timing
 from beamcube.sources.zones import zone
-from beamcube.sums.periods import Axis
 
 _HOUR, _DAY = 3600, 86400
 _FARTHEST_CLOCK = 3.5  # Hours from solar time. Western China has 3.
@@ -49,19 +49,18 @@ def local_hours(series: xr.Dataset, clock: timezone) -> pd.DataFrame:
     Gaps within a day are made up as `aggregate` does. `observed` is the share that was not.
     """
     check_step(series)
-    where, axis = (
-        (float(series["latitude"]), float(series["longitude"])),
-        Axis.of(stamps_of(series), timing_of(series)),
-    )
-    step, lead = axis.timing.interval, int(clock.utcoffset(None).total_seconds())
+    where = float(series["latitude"]), float(series["longitude"])
+    step, lead = timing_of(series).interval, int(clock.utcoffset(None).total_seconds())
+    stamps = series["time"].to_numpy()
+    present = np.rint((stamps - stamps[0]) / np.timedelta64(step, "s")).astype(np.int64)
     observed = series["observation_time"].to_numpy().astype("M8[s]")
     seconds = observed.astype(np.int64)
     days = (seconds[[0, -1]] + lead) // _DAY
     hours = np.arange(days[0] * _DAY, (days[1] + 1) * _DAY + 1, _HOUR) - lead
     # From a slot before the first midnight to one after the last. The scan delay may change.
-    start, stop = axis.rows[[0, -1]] + (hours[[0, -1]] - seconds[[0, -1]]) // step + [-1, 2]
+    start, stop = present[[0, -1]] + (hours[[0, -1]] - seconds[[0, -1]]) // step + [-1, 2]
     rows = np.arange(start, stop)
-    middles = rows * step + np.interp(rows, axis.rows, seconds - axis.rows * step).astype(np.int64)
+    middles = rows * step + np.interp(rows, present, seconds - present * step).astype(np.int64)
     slots = np.maximum.accumulate(np.append(middles, middles[-1] + step) - step // 2)
     midnights = np.r_[0, middles.searchsorted(hours[24:-1:24]), len(middles)]
 
@@ -72,7 +71,8 @@ def local_hours(series: xr.Dataset, clock: timezone) -> pd.DataFrame:
     means = {}
     for name, course in clear.items():
         light = np.r_[0, ((course[1:] + course[:-1] + _STARLIGHT) * np.diff(moments)).cumsum()]
-        values = axis.regular(series[name].to_numpy().astype(np.float32), start, stop)
+        values = np.full(len(rows), np.nan, np.float32)
+        values[present - start] = series[name].to_numpy()
         due = np.diff(light[at_slots]) / step / 2
         due = np.where(due > _STARLIGHT, due, 0).astype(np.float32)
         whole = gaps.made_up(values[:, None], due[:, None], midnights, gaps.NEARBY)[:, 0]
@@ -84,11 +84,10 @@ def local_hours(series: xr.Dataset, clock: timezone) -> pd.DataFrame:
 
     centres = (hours[:-1] + _HOUR // 2).astype("M8[s]")
     index = pd.DatetimeIndex(centres, name="time").tz_localize("UTC").tz_convert(clock)
-    table = pd.DataFrame(_closed(means["ghi"], means["dni"], centres, where), index)
-    for name in WEATHER.keys() & set(series):
+    table = pd.DataFrame(means, index)
+    for name in (name for name in WEATHER if name in series):
         table[name] = interpolated(name, observed, series[name].to_numpy(), centres)
-    order = ["ghi", "dni", "dhi", *(name for name in WEATHER if name in table)]
-    return table[order].assign(daylight=daylight, observed=seen)
+    return table.assign(daylight=daylight, observed=seen)
 
 
 def _shared(values: np.ndarray, slots: np.ndarray, hours: np.ndarray) -> np.ndarray:
@@ -100,11 +99,12 @@ def _shared(values: np.ndarray, slots: np.ndarray, hours: np.ndarray) -> np.ndar
     return np.where(moved(np.isnan(values)) > 1e-3, np.nan, moved(np.nan_to_num(values)).clip(0))
 
 
-def _closed(
-    ghi: np.ndarray, dni: np.ndarray, centres: np.ndarray, where: tuple[float, float]
-) -> dict[str, np.ndarray]:
-    """With the DHI that makes ghi = dhi + dni·cos z hold for the sun of the hour."""
-    frame = sun.horizon(*np.array([[where[0]], [where[1]], [0]], np.float32))
-    up = sun.direction(sun.Slots.at(centres, Timing(_HOUR, "center")), frame).up[:, 0].clip(0)
-    dni = np.minimum(dni, ghi / up.clip(1e-6))
-    return {"ghi": ghi, "dni": dni, "dhi": (ghi - dni * up).clip(0)}
+def closed(hours: pd.DataFrame, place: Mapping[str, Any]) -> pd.DataFrame:
+    """With the DHI that makes ghi = dhi + dni·cos z hold for the sun of each hour."""
+    frame = sun.horizon(*np.array([[place["latitude"]], [place["longitude"]], [0]], np.float32))
+    slots = sun.Slots.at(hours.index.tz_convert(None).to_numpy(), Timing(_HOUR, "center"))
+    up = sun.direction(slots, frame).up[:, 0].clip(0)
+    table = hours.assign(dni=np.minimum(hours["dni"], hours["ghi"] / up.clip(1e-6)))
+    table.insert(2, "dhi", (table["ghi"] - table["dni"] * up).clip(lower=0))
+    table.attrs = {**place, "label": "center", "interval": _HOUR}
+    return table

@@ -20,13 +20,12 @@ from beamcube.assessment.uncertainty import DEFAULT, stated
 from beamcube.assessment.weather import named, with_weather
 from beamcube.errors import BeamcubeError, doubt
 from beamcube.exporting.writers import write_csv
-from beamcube.lazy.conversion import planes_of
-from beamcube.lazy.irradiance import transpose
 from beamcube.outputs import check_free, whole
 from beamcube.points import Method
 from beamcube.points.extract import describe_method
 from beamcube.stations.lists import read_sites
 from beamcube.sums.aggregate import aggregate
+from beamcube.terrain.places import horizons_of
 
 _log = logging.getLogger(__name__)
 
@@ -51,6 +50,7 @@ def site(
     albedo: float = 0.2,
     model: Any = None,
     calibration: Any = None,
+    horizon: Any = None,
     method: Method = "nearest",
     box: int = 3,
     overwrite: bool = False,
@@ -79,7 +79,7 @@ def site(
         Of the data in per cent, as in `exceedance`. It goes before what a campaign would give.
     campaign
         A station list, or a table from `read_station`. A site is adapted to its nearest station.
-    planes, transposition, albedo, model, calibration, method, box, reading
+    planes, transposition, albedo, model, calibration, horizon, method, box, reading
         As in `extract`.
 
     Returns
@@ -103,7 +103,11 @@ def site(
     clocks = {id: standard_time(timezone, east) for id, east in table["longitude"].items()}
     root = None if output is None else Path(output).expanduser()
     folders = _free_folders(root, table.index, at is None, overwrite) if root else {}
-    stations = {}
+    horizons, stations = None, {}
+    if horizon is not None:
+        horizons = _horizons(horizon, table)
+        if "altitude" in horizons:
+            table["altitude"] = table["altitude"].fillna(horizons["altitude"].to_series())
     if campaign is not None:
         from beamcube.assessment.campaign import corrected, stations_of
 
@@ -111,7 +115,7 @@ def site(
 
     _log.info("Reading the record.")
     options = {"planes": planes, "transposition": transposition, "albedo": albedo, "model": model}
-    options |= {"calibration": calibration, "method": method, "box": box}
+    options |= {"calibration": calibration, "horizon": horizons, "method": method, "box": box}
     record = at_sites(cube, table, options | reading)
     check_step(record)
     record.attrs |= {"input": named(cube), "extraction": describe_method(method, box)}
@@ -122,13 +126,13 @@ def site(
     results = {}
     for done, id in enumerate(record["site"].values.tolist(), 1):
         series, months, measured = record.sel(site=id), sums.sel(site=id), dict[str, float]()
+        skyline = None if horizons is None else horizons.sel(site=id)
         if id in stations:
-            sky, measured = corrected(series, stations[id], model)
-            series = _with_sky(series, sky, planes, transposition, albedo)
+            series, measured = corrected(series, stations[id], skyline, options)
             months = _monthly(series)
         sources = {"default": DEFAULT, "campaign": measured, "user": given}
         basis = {kind: source for source, values in sources.items() for kind in values}
-        terms = Terms(clocks[id], plant, life, DEFAULT | measured | given, basis)
+        terms = Terms(clocks[id], plant, life, DEFAULT | measured | given, basis, skyline)
         results[id] = assess(series, months, terms, folders.get(id))
         if at is None:
             total = record.sizes["site"]
@@ -144,19 +148,11 @@ def _monthly(series: xr.Dataset) -> xr.Dataset:
     return aggregate(series, "month", variables=names, units="kWh")
 
 
-def _with_sky(
-    series: xr.Dataset, sky: xr.Dataset, planes: Any, transposition: str, albedo: float
-) -> xr.Dataset:
-    """The series with other GHI, DNI and DHI, and with the planes that follow from them."""
-    if "gti" in series and not planes:
-        raise BeamcubeError(
-            f"A campaign changes the cube's planes ({', '.join(planes_of(series))}). "
-            "Name the planes to compute again, with planes (--plane)."
-        )
-    series = series.assign(sky.data_vars).assign_attrs(sky.attrs)
-    if planes:
-        series["gti"] = transpose(sky, planes, transposition, albedo=albedo)["gti"]
-    return series
+def _horizons(horizon: Any, sites: pd.DataFrame) -> xr.Dataset:
+    found = horizons_of(horizon, sites)
+    found = found if "site" in found.dims else found.expand_dims(site=len(sites))
+    place = {name: ("site", sites[name].to_numpy()) for name in ("latitude", "longitude")}
+    return found.assign_coords(place, site=sites.index.to_numpy())
 
 
 def _free_folders(

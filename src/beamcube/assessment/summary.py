@@ -14,6 +14,7 @@ from beamcube.assessment.typical import TOLERANCES
 from beamcube.assessment.uncertainty import kind_of
 from beamcube.lazy.conversion import with_planes_apart
 from beamcube.lazy.time_axis import timing_of
+from beamcube.physics.shading import SHADED_BY
 
 FORMAT = {"format": "beamcube site summary", "format_version": 1, "beamcube_version": __version__}
 
@@ -25,6 +26,7 @@ _ORIGIN = (
     "site_adaptation",
     "separation_model",
     "transposition_model",
+    SHADED_BY,
     "extraction",
     "weather",
 )
@@ -85,6 +87,16 @@ def data_of(series: xr.Dataset, months: xr.Dataset) -> dict[str, Any]:
         "scan_delay": _plain(series["scan_delay"].item(), 0),
         "availability_percent": _plain(100 * coverage.mean()),
         "availability_by_month": {f"{t:%Y-%m}": _plain(100 * v) for t, v in coverage.items()},
+    }
+
+
+def horizon_of(series: xr.Dataset, horizon: xr.Dataset) -> dict[str, Any]:
+    """In degrees, with the change that it makes to the sums."""
+    kept = {n: series[n].sum() / series[f"unshaded_{n}"].sum() for n in ("ghi", "dni")}
+    return {
+        "change_percent": {name: _plain(100 * (share - 1)) for name, share in kept.items()},
+        "azimuth": [_plain(angle, 2) for angle in horizon["azimuth"].values],
+        "height": [_plain(angle, 2) for angle in horizon["horizon"].values],
     }
 
 

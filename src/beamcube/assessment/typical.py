@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from beamcube.assessment.exceedance import FEWEST_YEARS, exceedance
-from beamcube.assessment.hours import local_hours, standard_time
+from beamcube.assessment.hours import closed, local_hours, standard_time
 from beamcube.assessment.series import described, one_site
 from beamcube.errors import BeamcubeError, doubt, unknown
 
@@ -83,10 +83,9 @@ def typical_year(
     targets = {name: float(sums[name][0]) for name in TOLERANCES}
     if level != 50 and sums["ghi_years"] < FEWEST_YEARS:
         raise BeamcubeError(f"A P{level:g} year needs a record of {FEWEST_YEARS} whole years.")
-    year = Months(hours).year(targets, plant)
+    year = Months(hours, place).year(targets, plant)
     if miss := missed(year, targets, level):
         doubt(miss)
-    year.attrs = place | {"label": "center", "interval": 3600}
     return year
 
 
@@ -110,7 +109,8 @@ def missed(year: pd.DataFrame, targets: Mapping[str, float], level: float) -> st
 class Months:
     """The months of a record from `local_hours`, as candidates for a year."""
 
-    def __init__(self, hours: pd.DataFrame) -> None:
+    def __init__(self, hours: pd.DataFrame, place: Mapping[str, Any]) -> None:
+        self._place = place
         days = pd.DatetimeIndex(hours.index[::24])
         kept = ~((days.month == 2) & (days.day == 29))
         self._hours, days = hours[kept.repeat(24)], days[kept]
@@ -155,7 +155,7 @@ class Months:
         days = np.flatnonzero(self._years == years[self._months - 1])
         days = days[np.argsort(self._months[days], kind="stable")]
         rows = (24 * days[:, None] + np.arange(24)).ravel()
-        return self._hours.iloc[rows].drop(columns=["daylight", "observed"])
+        return closed(self._hours.iloc[rows].drop(columns=["daylight", "observed"]), self._place)
 
     def _normal(self, daily: np.ndarray) -> np.ndarray:
         """Each calendar month's sum of daily means, on average."""

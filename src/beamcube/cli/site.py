@@ -25,6 +25,7 @@ def site(
     albedo: float = 0.2,
     model: str | None = None,
     calibration: str | None = None,
+    horizon: str | None = None,
     method: Method = "nearest",
     box: int = 3,
     overwrite: bool = False,
@@ -66,6 +67,8 @@ def site(
         Separation model. Default: what the cube holds, or for GHI files that of `run`.
     calibration
         A file from `beamcube calibrate`, which corrects GHI before it is separated.
+    horizon
+        A file from `beamcube horizon`, an elevation model or a profile, which shades each site.
     method
         The site's own pixel, bilinear interpolation, or the mean of a box.
     box

@@ -40,7 +40,8 @@ def explore(
 
     check_limits(limits)
     dataset = subject.within(subject.opened(cube), bbox)
-    values = subject.on_plane(dataset[subject.variable_of(dataset, variable, plane)], plane)
+    name = subject.variable_of(dataset, variable, plane)
+    values = subject.on_plane(dataset[name], plane)
     if values.ndim != 3 or values.sizes.get("time", 0) < 2:
         raise BeamcubeError(f"explore needs a grid over time, not sizes of {dict(values.sizes)}.")
     hv.extension("bokeh", logo=False, inline=True)  # Inline, so that it works offline.
@@ -61,7 +62,8 @@ def explore(
     series = hv.DynamicMap(view.series, streams=[slot, click])
     caption = pn.pane.Str(pn.bind(view.caption, slider), styles={"font": "bold 14px sans-serif"})
     panes = (pn.pane.HoloViews(plot, linked_axes=False) for plot in (chart, series))
-    return pn.Column(caption, slider, *panes)
+    credit = pn.pane.Str(subject.credit(dataset, name), styles={"font": "12px sans-serif"})
+    return pn.Column(caption, slider, *panes, credit)
 
 
 class _View:

@@ -51,7 +51,7 @@ def render(study: Study, verdict: Verdict, title: str | None) -> str:
 def _records_of_stations(study: Study) -> dict[str, Any]:
     """Sums and series of the cube, or of the leading model, beside those of the stations."""
     best = study.ranking.groupby("variable")["model"].first()
-    contests = [name for name in ("ghi", "dni") if name in best] or study.contests[:1]
+    contests = [name for name in ("dni", "ghi") if name in best] or study.contests[:1]
     shown: dict[str, dict[str, Series]] = {}
     for contest, colour in zip(contests, COLOURS, strict=False):
         for pairs in study.pairs:

@@ -18,7 +18,7 @@ def render(summary: dict[str, Any], hours: pd.DataFrame) -> str:
         for name, figures in summary.items()
         if name[:3] in wording.LABELS
     }
-    site, data = summary["site"], summary["data"]
+    site, data, horizon = summary["site"], summary["data"], summary.get("horizon")
     return filled(
         "site.html",
         summary=summary,
@@ -32,5 +32,6 @@ def render(summary: dict[str, Any], hours: pd.DataFrame) -> str:
         by_year=drawn(site_figures.years, {name: variables[name] for name in ("GHI", "DNI")}),
         by_hour=drawn(site_figures.month_by_hour, hours),
         distribution=drawn(site_figures.distribution, hours["dni"]),
+        skyline=horizon and drawn(site_figures.skyline, horizon, site["latitude"]),
         availability=site_figures.availability(data["availability_by_month"]),
     )

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from beamcube.report.figures import COLOURS, WIDTH, zero_line
+from beamcube.report.horizon import draw_horizon
 from beamcube.report.wording import ENERGY, MONTHS, WATTS, number
 
 Variables = Mapping[str, Mapping[str, Any]]
@@ -86,6 +88,11 @@ def distribution(figure: Figure, dni: pd.Series) -> None:
     _title(right, "Energy in the hours above a level")
     for axes in left, right:
         axes.set(xlim=(0, edges[-1]), xlabel=f"DNI, {WATTS}")
+
+
+def skyline(figure: Figure, horizon: Mapping[str, Any], latitude: float) -> None:
+    heights = xr.DataArray(horizon["height"], {"azimuth": horizon["azimuth"]}, "azimuth")
+    draw_horizon(_panels(figure, 1, 3.3, top=0.1)[0], heights, latitude)
 
 
 def availability(by_month: Mapping[str, float]) -> dict[str, list[float | None]]:

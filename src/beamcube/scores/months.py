@@ -31,6 +31,7 @@ def monthly(pairs: Pairs, model: str, station: Station, rules: Rules) -> pd.Data
     moments = moments[np.isin((moments + lead).astype("datetime64[Y]"), years)]
     lit = sun.position(moments, station.latitude, station.longitude).zenith <= rules.max_zenith
     possible = summed((moments[lit] + lead).astype("datetime64[M]")) * step.astype(int)
+    possible[(every < months[0]) | (every > months[-1])] = 0
     table = pd.DataFrame({"samples": summed(months), "possible": possible / pairs.interval}, every)
     for name, values in {"measured": pairs.measured, "modelled": pairs.modelled[model]}.items():
         table[name] = np.where(
