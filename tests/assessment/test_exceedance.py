@@ -36,6 +36,11 @@ def test_short_records_are_doubted_and_the_shortest_have_no_p90():
         np.testing.assert_array_equal(bc.exceedance(sums(YEARLY[:2]), [50, 90]), [1450, np.nan])
 
 
+def test_less_than_a_year_is_refused():
+    with pytest.raises(bc.BeamcubeError, match="only 10 of the 12 months"):
+        bc.exceedance(sums(YEARLY, "month"))
+
+
 def test_a_year_with_a_gap_counts_for_the_mean_but_not_as_a_year():
     months = np.repeat([100.0, 110, 120, 130], 12)
     months[-1] = np.nan

@@ -141,7 +141,7 @@ def test_refusals(grids):
     far.attrs = {"latitude": 41, "longitude": -3.2, "label": "end", "interval": 3600}
     for source, options, message in [
         (ghi, {}, "either one site"),
-        (ghi, {"at": AT}, "only 3 of the 12 calendar months"),
+        (ghi, {"at": AT}, "covers 3 of the 12 calendar months"),
         (ghi[::3], {"at": AT}, "3 hours apart"),
         (ghi, {"at": (139.5, 3)}, "latitude"),
         (ghi, {"at": "Madrid"}, "Give .latitude, longitude"),

@@ -76,7 +76,7 @@ def assess(series: xr.Dataset, months: xr.Dataset, terms: Terms, folder: Path | 
     figures = summary.irradiation(months, terms.uncertainty, terms.life)
     if lacking := [n for n, total in enumerate(figures["ghi"]["months"], 1) if total is None]:
         raise BeamcubeError(
-            f"Site {series['site'].item()!r}: the record covers only {12 - len(lacking)} of the "
+            f"At {series['name'].item()}, the record covers {12 - len(lacking)} of the "
             "12 calendar months. An assessment needs a whole year, and ten for a reliable P90. "
             "For a shorter record, use `beamcube extract` or `beamcube aggregate`."
         )

@@ -76,6 +76,11 @@ def exceedance(
     sums = dataset
     if dataset["time"].attrs.get("period") not in ("month", "year"):
         sums = aggregate(dataset, "month", variables=names, units="kWh")
+    if sums["time"].attrs["period"] == "month" and sums.sizes["time"] < 12:
+        raise BeamcubeError(
+            f"The data touch only {sums.sizes['time']} of the 12 months. P50 needs a whole year, "
+            f"and P90 {FEWEST_YEARS}. For a shorter record, use aggregate."
+        )
     tables = {name: by_year(sums[name]) for name in names}
     first = tables[names[0]]
     span = "{} to {}".format(*first["year"].values[[0, -1]])

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import datetime, timedelta, timezone
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from beamcube.physics import gaps, sun
 from beamcube.physics.timing import Timing
 from beamcube.sources.zones import zone
 
-_HOUR, _DAY = 3600, 86400
+_HOUR, _DAY, _SPELL = 3600, 86400, 100 * 86400
 _FARTHEST_CLOCK = 3.5  # Hours from solar time. Western China has 3.
 _STARLIGHT = 1e-7  # Keeps the course of a clear day above zero, so that its integral always rises.
 
@@ -49,7 +50,6 @@ def local_hours(series: xr.Dataset, clock: timezone) -> pd.DataFrame:
     Gaps within a day are made up as `aggregate` does. `observed` is the share that was not.
     """
     check_step(series)
-    where = float(series["latitude"]), float(series["longitude"])
     step, lead = timing_of(series).interval, int(clock.utcoffset(None).total_seconds())
     stamps = series["time"].to_numpy()
     present = np.rint((stamps - stamps[0]) / np.timedelta64(step, "s")).astype(np.int64)
@@ -64,8 +64,8 @@ def local_hours(series: xr.Dataset, clock: timezone) -> pd.DataFrame:
     slots = np.maximum.accumulate(np.append(middles, middles[-1] + step) - step // 2)
     midnights = np.r_[0, middles.searchsorted(hours[24:-1:24]), len(middles)]
 
-    moments = np.union1d(hours, slots)
-    height = sun.position(moments.astype("M8[s]"), *where).cos_zenith.astype(float)
+    moments = np.sort(np.concatenate([hours, slots]), kind="stable")
+    height = _cos_zenith(moments, series)
     at_slots, at_hours = moments.searchsorted(slots), moments.searchsorted(hours)
     clear = {"ghi": height.clip(0), "dni": np.exp(-0.15 / height.clip(1e-3))}
     means = {}
@@ -85,8 +85,9 @@ def local_hours(series: xr.Dataset, clock: timezone) -> pd.DataFrame:
     centres = (hours[:-1] + _HOUR // 2).astype("M8[s]")
     index = pd.DatetimeIndex(centres, name="time").tz_localize("UTC").tz_convert(clock)
     table = pd.DataFrame(means, index)
+    within = centres.clip(observed[0], observed[-1])  # Local days may outlast a record in UTC.
     for name in (name for name in WEATHER if name in series):
-        table[name] = interpolated(name, observed, series[name].to_numpy(), centres)
+        table[name] = interpolated(name, observed, series[name].to_numpy(), within)
     return table.assign(daylight=daylight, observed=seen)
 
 
@@ -101,10 +102,25 @@ def _shared(values: np.ndarray, slots: np.ndarray, hours: np.ndarray) -> np.ndar
 
 def closed(hours: pd.DataFrame, place: Mapping[str, Any]) -> pd.DataFrame:
     """With the DHI that makes ghi = dhi + dni·cos z hold for the sun of each hour."""
-    frame = sun.horizon(*np.array([[place["latitude"]], [place["longitude"]], [0]], np.float32))
     slots = sun.Slots.at(hours.index.tz_convert(None).to_numpy(), Timing(_HOUR, "center"))
-    up = sun.direction(slots, frame).up[:, 0].clip(0)
+    up = sun.direction(slots, _frame(place)).up[:, 0].clip(0)
     table = hours.assign(dni=np.minimum(hours["dni"], hours["ghi"] / up.clip(1e-6)))
     table.insert(2, "dhi", (table["ghi"] - table["dni"] * up).clip(lower=0))
     table.attrs = {**place, "label": "center", "interval": _HOUR}
     return table
+
+
+def _cos_zenith(seconds: np.ndarray, place: Any) -> np.ndarray:
+    """Interpolated between whole hours, whose sun all sites share."""
+    hours, slots = _every_hour(*(seconds[[0, -1]] // _SPELL + [0, 1]).tolist())
+    return np.interp(seconds, hours, sun.direction(slots, _frame(place)).up[:, 0])
+
+
+@lru_cache(maxsize=2)
+def _every_hour(first: int, last: int) -> tuple[np.ndarray, sun.Slots]:
+    hours = np.arange(first * _SPELL, last * _SPELL + 1, _HOUR)
+    return hours, sun.Slots.at(hours.astype("M8[s]"), Timing(_HOUR))
+
+
+def _frame(place: Any) -> np.ndarray:
+    return sun.horizon(*np.array([[place["latitude"]], [place["longitude"]], [0]], np.float32))

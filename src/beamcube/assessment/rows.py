@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,13 @@ _FORMULA = "=", "+", "-", "@"
 
 def numbers(values: Any, digits: int = 0, missing: str = "") -> np.ndarray:
     steps = np.rint(np.asarray(values, float) * 10**digits)
-    return _each(steps, lambda step: f"{step / 10**digits:z.{digits}f}", missing)
+    return _each(steps, _spelling(digits), missing)
 
 
 def moments(times: np.ndarray) -> np.ndarray:
     """In ISO 8601, and marked as UTC."""
     days, seconds = np.divmod(times.astype("M8[s]").astype(np.int64), 86400)
-    dates = _each(days, lambda day: str(np.datetime64(day, "D")))
+    dates = np.arange(days.min(), days.max() + 1).astype("M8[D]").astype("S10")[days - days.min()]
     return np.strings.add(dates, _each(seconds, lambda s: f"{np.datetime64(s, 's')}Z"[10:]))
 
 
@@ -60,3 +61,9 @@ def lines(columns: Iterable[Column]) -> Iterator[bytes]:
 def _each(values: np.ndarray, spell: Callable[[Any], str], missing: str = "") -> np.ndarray:
     codes, distinct = pd.factorize(values)
     return np.array([*map(spell, distinct.tolist()), missing], "S")[codes]
+
+
+@cache
+def _spelling(digits: int) -> Callable[[float], str]:
+    """It remembers, since all columns and sites hold much the same numbers."""
+    return lru_cache(1 << 16)(lambda steps: f"{steps / 10**digits:z.{digits}f}")

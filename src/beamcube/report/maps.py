@@ -191,6 +191,7 @@ def _draw(
         figure.suptitle(heading, fontsize=13, fontweight="bold", **text)
     else:
         place: Any = {"xycoords": "axes fraction", "xytext": (0, 22), "textcoords": "offset points"}
+        heading = _wrapped(heading, axes[0], 9)
         axes[0].annotate(heading, (0, 1), fontsize=13, fontweight="bold", **place, **text)
     beyond = int((known < scale.vmin).any()) + 2 * int((known > scale.vmax).any())
     extend = ("neither", "min", "max", "both")[beyond]
@@ -211,8 +212,14 @@ def _sign(axes: list[Axes], credit: str) -> None:
     if axes[1:]:
         figure.supxlabel(credit, **style)
     else:
-        inches = axes[0].get_position().width * figure.bbox.width / figure.dpi
-        axes[0].set_xlabel(textwrap.fill(credit, max(int(16 * inches), 40)), loc="left", **style)
+        axes[0].set_xlabel(_wrapped(credit, axes[0], 16), loc="left", **style)
+
+
+def _wrapped(text: str, ax: Axes, letters_per_inch: int) -> str:
+    """Text that is wider than its map would squeeze it."""
+    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    width = max(int(letters_per_inch * inches), 40)
+    return "\n".join(textwrap.fill(line, width) for line in text.splitlines())
 
 
 def check_limits(limits: Any) -> None:

@@ -42,7 +42,7 @@ def years(figure: Figure, variables: Variables) -> None:
         stamps = np.array(list(figures["years"]), int)
         apart = 100 * (np.array(list(figures["years"].values())) / figures["p50"] - 1)
         _bars(axes, stamps - 0.4, 0.8, apart, color=colour)
-        _title(axes, f"{label}, against {number(figures['p50'])} {ENERGY}")
+        axes.set_title(f"{label}, against {number(figures['p50'])} {ENERGY}", y=1)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1, steps=[1, 2, 5]))
         axes.xaxis.set_major_formatter("{x:.0f}")
         axes.grid(axis="x", visible=False)
@@ -67,7 +67,7 @@ def month_by_hour(figure: Figure, hours: pd.DataFrame) -> None:
         axes.set(xticks=range(0, 25, 6), xlabel="Hour, local standard time")
         axes.set_yticks(range(0, 12, 2), MONTHS[::2])
         axes.grid(visible=False)
-        _title(axes, label)
+        axes.set_title(label, y=1)
     box = panels[-1].get_position()
     bar = figure.colorbar(image, figure.add_axes((box.x1 + 0.015, box.y0, 0.015, box.height)))
     bar.set_label(WATTS)
@@ -82,10 +82,10 @@ def distribution(figure: Figure, dni: pd.Series) -> None:
     left, right = _panels(figure, 2, 2.7, between=0.85)
     _bars(left, edges[1:-1] + 3, _CLASS - 6, hours[1:], color=COLOURS[1])
     left.set_ylabel("Hours a year")
-    _title(left, f"Hours in each class of {_CLASS} {WATTS}")
+    left.set_title(f"Hours in each class of {_CLASS} {WATTS}", y=1)
     right.plot(edges, np.r_[energy[::-1].cumsum()[::-1], 0], color=COLOURS[1])
     right.set(ylabel=f"{ENERGY} a year", ylim=(0, None))
-    _title(right, "Energy in the hours above a level")
+    right.set_title("Energy in the hours above a level", y=1)
     for axes in left, right:
         axes.set(xlim=(0, edges[-1]), xlabel=f"DNI, {WATTS}")
 
@@ -116,10 +116,15 @@ def _panels(
     left = 0.65
     width = (WIDTH - left - right - between * (count - 1)) / count
     rise = bottom / height, 1 - (top + bottom) / height
-    return [
-        figure.add_axes(((left + at * (width + between)) / WIDTH, rise[0], width / WIDTH, rise[1]))
-        for at in range(count)
-    ]
+    panels = []
+    for at in range(count):
+        start = left + at * (width + between)
+        axes = figure.add_axes((start / WIDTH, rise[0], width / WIDTH, rise[1]))
+        axes.xaxis.set_label_coords(0.5, -0.28 / (height * rise[1]))
+        axes.yaxis.set_label_coords(-0.47 / width, 0.5)
+        axes.locator_params(nbins=5)
+        panels.append(axes)
+    return panels
 
 
 def _bars(axes: Any, left: np.ndarray, width: float, heights: Any, **style: Any) -> None:
@@ -127,7 +132,3 @@ def _bars(axes: Any, left: np.ndarray, width: float, heights: Any, **style: Any)
     if len(left):
         steps = np.column_stack([np.array(heights, float), np.zeros(len(left))]).ravel()[:-1]
         axes.stairs(steps, np.column_stack([left, left + width]).ravel(), fill=True, **style)
-
-
-def _title(axes: Any, text: str) -> None:
-    axes.set_title(text, y=1)
