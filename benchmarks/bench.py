@@ -13,6 +13,7 @@ from pathlib import Path
 import lazy
 import numpy as np
 import shapes
+import sites
 import terrain
 from measure import measure, race
 from synthetic import DAYS, SIDE, full_disk_slots, netcdf_slots, packed_ghi, stamps
@@ -144,5 +145,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         for table in options.tables:
             known = {f.__name__: f for f in TABLES} | {"lazy": lazy.table, "terrain": terrain.table}
-            work = known[table]
+            work = (known | {"site": sites.table})[table]
             work(options.data or Path(scratch), Path(scratch, "out.zarr"), options.repeats)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from beamcube.errors import BeamcubeError
 from beamcube.physics.engine import Recipe
@@ -32,13 +33,7 @@ def out_of_shade(study: Study, stations: list[Station], horizon: Any) -> dict[st
                 f"{name_of(source)} does not say which of the stations it is for. Give its site "
                 "to `beamcube horizon`, or add a column site."
             )
-        site = Site(station)
-        site.pixels["horizon"] = found["horizon"].values.reshape(-1, 1).astype(np.float32)
-        dark = dict.fromkeys(["ghi", "dni"], np.zeros(len(station.data)))
-        shaded = site.evaluate(Recipe(("flag",)), dark)["flag"] & Flag.SHADED > 0
-        data = station.data.copy()
-        data.loc[shaded] = np.nan
-        cleared[station.id] = replace(station, data=data)
+        cleared[station.id] = in_sunlight(station, found)
         study.remarks["Times with the sun behind the horizon are left out"].append(station.id)
     for id, reason in lacking.items():
         if not cleared:
@@ -46,3 +41,13 @@ def out_of_shade(study: Study, stations: list[Station], horizon: Any) -> dict[st
         study.doubt(f"Station {id!r} is scored without a horizon. {reason}")
     study.setup["Horizon"] = name_of(source)
     return cleared
+
+
+def in_sunlight(station: Station, horizon: xr.Dataset) -> Station:
+    site = Site(station)
+    site.pixels["horizon"] = horizon["horizon"].values.reshape(-1, 1).astype(np.float32)
+    dark = dict.fromkeys(["ghi", "dni"], np.zeros(len(station.data)))
+    shaded = site.evaluate(Recipe(("flag",)), dark)["flag"] & Flag.SHADED > 0
+    data = station.data.copy()
+    data.loc[shaded] = np.nan
+    return replace(station, data=data)
