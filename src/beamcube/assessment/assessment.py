@@ -129,7 +129,7 @@ def _write(result: Assessment, hours: pd.DataFrame, folder: Path) -> None:
 
     facts = result.summary
     contents: dict[str, Iterable[bytes]] = {
-        REPORT: [render(facts, hours).encode()],
+        REPORT: [render(facts, hours, result.series["dni"].values).encode()],
         "summary.json": [(json.dumps(facts, indent=2, allow_nan=False) + "\n").encode()],
         "series.csv": files.record(result.series),
     }

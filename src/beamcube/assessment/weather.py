@@ -269,7 +269,11 @@ def _converted(source: str, name: str, table: pd.DataFrame, unit: str | None) ->
         possible = (values >= kind.limits[0]) & (values <= kind.limits[1])
         if possible.sum(axis=None) >= 0.9 * (table > -999).sum(axis=None):
             return values.where(possible)
-    cause = f"its unit {unit!r} is unknown or does not fit its values" if unit else "it has no unit"
+    cause = (
+        f"its unit {unit!r} is unknown or does not fit its values"
+        if unit
+        else "its values do not fit"
+    )
     raise BeamcubeError(f"{source}: cannot read {name}, since {cause}. Convert it to {kind.unit}.")
 
 

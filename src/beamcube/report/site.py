@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from beamcube.report import site_figures, wording
@@ -11,8 +12,8 @@ from beamcube.report.templates import filled
 from beamcube.sources.options import format_duration
 
 
-def render(summary: dict[str, Any], hours: pd.DataFrame) -> str:
-    """`summary` is the content of summary.json, and `hours` the record in local standard time."""
+def render(summary: dict[str, Any], hours: pd.DataFrame, dni: np.ndarray) -> str:
+    """From the content of summary.json, the record in local hours, and DNI at its own step."""
     variables = {
         f"Plane {figures['plane']}" if "plane" in figures else name.upper(): figures
         for name, figures in summary.items()
@@ -31,7 +32,7 @@ def render(summary: dict[str, Any], hours: pd.DataFrame) -> str:
         by_month=drawn(site_figures.months, variables),
         by_year=drawn(site_figures.years, {name: variables[name] for name in ("GHI", "DNI")}),
         by_hour=drawn(site_figures.month_by_hour, hours),
-        distribution=drawn(site_figures.distribution, hours["dni"]),
+        distribution=drawn(site_figures.distribution, dni),
         skyline=horizon and drawn(site_figures.skyline, horizon, site["latitude"]),
         availability=site_figures.availability(data["availability_by_month"]),
     )

@@ -74,8 +74,8 @@ def month_by_hour(figure: Figure, hours: pd.DataFrame) -> None:
     bar.outline.set_visible(False)
 
 
-def distribution(figure: Figure, dni: pd.Series) -> None:
-    values = dni.dropna().to_numpy()
+def distribution(figure: Figure, dni: np.ndarray) -> None:
+    values = dni[np.isfinite(dni)].astype(float)
     edges = np.arange(0, values.max() + _CLASS + 1, _CLASS)
     hours = np.histogram(values, edges)[0] * 8766 / len(values)
     energy = np.histogram(values, edges, weights=values)[0] * 8.766 / len(values)
