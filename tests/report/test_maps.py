@@ -7,6 +7,7 @@ from matplotlib.backend_bases import MouseEvent
 
 import beamcube as bc
 from beamcube.cli.main import main
+from beamcube.demo.record import record
 from beamcube.report.outlines import outlines
 
 
@@ -32,6 +33,22 @@ def test_a_map_names_its_source_its_models_and_its_period():
     assert (" ".join(ax.get_xlabel().split()), ax.get_title("left")) == (said, "20 June 2020 (UTC)")
     days = bc.map(cube, "dni", period="day")
     assert days[0].figure.get_supxlabel() == "Source: SARAH-3; separation model: erbs"
+
+
+def test_an_atlas_is_drawn_for_other_periods_and_within_a_box(tmp_path):
+    ghi = record(40, -3, range(2021, 2022))["ghi"].sel(time=slice("2021-01-30", "2021-02-02"))
+    ghi.to_netcdf(source := tmp_path / "ghi.nc")
+    options = {"period": "month", "model": "erbs", "planes": "30/180"}
+    atlas = bc.run(source, tmp_path / "atlas.zarr", **options)
+    ax = bc.map(atlas, "ghi", start="2021-01-31", bbox=(-3.1, 39.9, -2.7, 40.3))
+    assert ax.images[-1].get_array().shape == (2, 2)
+    expected = ghi.sel(lat=40, lon=-3, time=slice("2021-01-31", None)).values.sum() / 1000
+    assert value_at(ax, -3, 40) == pytest.approx(expected, rel=1e-3)
+    assert ax.get_title("left") == "2021-01-31 to 2021-02-02"
+    days = bc.map(atlas, plane="30/180", period="day")
+    total = bc.map(bc.aggregate(atlas, "day"), plane="30/180", period="total")
+    assert value_at(total, -3, 40) == pytest.approx(sum(value_at(ax, -3, 40) for ax in days))
+    assert "separation model: erbs" in " ".join(total.get_xlabel().split())
 
 
 def test_outlines_pass_known_places():

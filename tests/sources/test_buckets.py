@@ -118,9 +118,7 @@ def test_signatures_come_with_the_listing_and_follow_changes(bucket, tmp_path, m
     assert [signature(path) for path in pickle.loads(pickle.dumps(paths))] == asked
 
 
-def test_a_parallel_run_sees_late_files_and_keeps_no_credential(
-    bucket, tmp_path, capsys
-):
+def test_a_parallel_run_sees_late_files_and_keeps_no_credential(bucket, tmp_path, capsys):
     daily_files(source := tmp_path / "in", days=3)
     late = sorted(source.iterdir())[1]
     (locate(upload(source, f"{bucket}/in")) / late.name).delete()

@@ -46,8 +46,8 @@ def exceedance(
     Parameters
     ----------
     cube
-        Irradiance in W m-2, as `aggregate` takes it: a grid, sites or a table. Or its monthly or
-        yearly sums.
+        Irradiance in W m-2, as `aggregate` takes it: a grid, sites or a table. Or an atlas,
+        or daily, monthly or yearly sums.
     levels
         Probabilities in per cent. With one number, the result has no dimension `level`.
     years

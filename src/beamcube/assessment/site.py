@@ -152,7 +152,7 @@ def _horizons(horizon: Any, sites: pd.DataFrame) -> xr.Dataset:
     found = horizons_of(horizon, sites)
     found = found if "site" in found.dims else found.expand_dims(site=len(sites))
     place = {name: ("site", sites[name].to_numpy()) for name in ("latitude", "longitude")}
-    return found.assign_coords(site=sites.index.to_numpy(), **place)
+    return found.assign_coords({"site": sites.index.to_numpy(), **place})
 
 
 def _free_folders(

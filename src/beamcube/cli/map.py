@@ -27,7 +27,7 @@ def map(
     Parameters
     ----------
     inputs
-        A cube, the output of `beamcube aggregate`, or GHI files.
+        A cube, an atlas, the output of `beamcube aggregate`, or GHI files.
     output
         A .png, .pdf, .svg or .jpg.
     variable

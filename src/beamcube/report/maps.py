@@ -54,7 +54,7 @@ def map(
     Parameters
     ----------
     cube
-        A cube, sums or GHI files: by path, or as a Dataset or DataArray.
+        A cube, an atlas, sums or GHI files: by path, or as a Dataset or DataArray.
     variable
         One of the cube's, by default dni; "yield" for `plant_yield`, with its `lower` and `upper`;
         or "tilt" or "gain" for `best_plane`.
@@ -64,7 +64,8 @@ def map(
         A moment such as "2024-06-21T12:00", by default the first noon. A date, a month or a year
         gives the sum over it.
     period, start, end, timezone, min_coverage
-        As for `aggregate`. Up to twelve periods are drawn side by side.
+        As for `aggregate`. Up to twelve periods are drawn side by side. An atlas, and daily or
+        monthly sums, can be taken to longer periods.
     bbox
         West, south, east and north, in degrees.
     limits, cmap
@@ -116,16 +117,16 @@ def _fields(
     """One for each panel, in memory; and where they are from."""
     spanned = options["start"] is not None or options["end"] is not None
     sums = period or subject.period_of(time) or spanned or variable in subject.DERIVED
-    dataset = thinned(
-        subject.within(subject.opened(cube, variable, bool(sums)), bbox), _MOST_PIXELS
-    )
+    dataset = subject.opened(cube, variable, bool(sums))
     ready = subject.is_summed(dataset)
+    again = ready and bool(period or spanned)
+    if again:
+        dataset = subject.to_sum_again(cube, dataset)
+    dataset = thinned(subject.within(dataset, bbox), _MOST_PIXELS)
     name = subject.variable_of(dataset, variable, plane, () if ready else subject.DERIVED)
-    if ready and (period or spanned):
-        raise BeamcubeError("These are sums already, or one moment. Drop period, start and end.")
     if not sums and str(options["timezone"]).upper() != "UTC":
         raise BeamcubeError("timezone is for sums. Give a local moment its offset: 14:00+02:00.")
-    if sums and not ready:
+    if again or (sums and not ready):
         if time is not None and not spanned and period in (None, "hour", "day"):
             day = time if subject.period_of(time) else subject.moment_of(time).astype("M8[D]")
             options = options | {"start": day, "end": day}

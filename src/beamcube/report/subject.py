@@ -21,6 +21,7 @@ from beamcube.sources.products import NoIrradiance
 from beamcube.store.metadata import check_format
 from beamcube.sums.aggregate import aggregate
 from beamcube.sums.energy_yield import best_plane, plant_yield
+from beamcube.sums.longer import days_of_atlas, step_of
 
 DERIVED = "yield", "tilt", "gain"
 """Variables that are worked out from a cube's own."""
@@ -117,6 +118,16 @@ def is_summed(dataset: xr.Dataset) -> bool:
     return "time" not in dataset.dims or (of_periods and "W m-2" not in units)
 
 
+def to_sum_again(cube: Any, sums: xr.Dataset) -> xr.Dataset:
+    """Of an atlas its days, which it keeps whatever its period."""
+    if "time" not in sums.dims or not step_of(sums):
+        raise BeamcubeError(
+            "These are sums already, or one moment, with no coverage to sum them by. Drop period, "
+            "start and end."
+        )
+    return days_of_atlas(cube) or sums
+
+
 def summed(
     dataset: xr.Dataset, name: str, plane: str | None, period: str, plant: dict, **options: Any
 ) -> xr.DataArray:
@@ -128,7 +139,10 @@ def summed(
     if name in DERIVED:
         best = best_plane(dataset, period, **options).set_coords("coverage")
         return on_plane(best[name], plane)
-    return aggregate(on_plane(dataset[name], plane), period, **options)
+    values = on_plane(dataset[name], plane)
+    if f"{name}_coverage" in dataset:
+        values = values.assign_coords(coverage=on_plane(dataset[f"{name}_coverage"], plane))
+    return aggregate(values, period, **options)
 
 
 def at(variable: xr.DataArray, time: Any) -> xr.DataArray:
