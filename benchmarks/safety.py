@@ -11,7 +11,6 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from itertools import count
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
@@ -71,13 +70,11 @@ def stalls(slots, folder, clean, earlier=None):
         check(cube, clean)
         return stalled
 
+    stalled = []
     with ThreadPoolExecutor(4) as pool:
-        steps = 0
-        for first in count(0, 4):
-            stalled = list(pool.map(trial, range(first, first + 4)))
-            steps += sum(stalled)
-            if not all(stalled):
-                return f"a part stalled at each of its {steps} steps"
+        while all(stalled):
+            stalled += pool.map(trial, range(len(stalled), len(stalled) + 4))
+    return f"a part stalled at each of its {sum(stalled)} steps"
 
 
 def restarts(slots, folder, clean):

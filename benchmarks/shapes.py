@@ -106,7 +106,7 @@ def thin_record(folder, side=16, days=1096):
                 "ghi", "i2", ("time", *axes), "zlib", chunksizes=(96, side, side)
             )
             ghi.setncatts({"scale_factor": 0.1, "units": "W m-2", "cell_methods": "time: point"})
-            ghi[:] = [sky(time, axes["lat"][:, None], axes["lon"])[0] for time in times]
+            ghi[:] = sky(times[:, None, None], axes["lat"][:, None], axes["lon"])[0]
         draft.rename(path)
     return folder
 
@@ -125,9 +125,7 @@ def thin(folder, output, repeats):
 
 def ispra(_, output, repeats):
     command = [sys.executable, "-c", WARM, *(DATA / "ispra").glob("sarah2_sis*.nc"), output]
-    print(
-        f"\n{'Ispra, 16 years, start-up aside':34}{'run s':>7}{'mean year s':>13}{'files':>8}{'MB':>7}"
-    )
+    print(f"\n{'Ispra, start-up aside':34}{'run s':>7}{'mean year s':>13}{'files':>8}{'MB':>7}")
     versions = {"beamcube": (command, repeats)} | (
         {"baseline": (older(command), 1)} if BASELINE else {}
     )

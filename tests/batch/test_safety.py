@@ -82,7 +82,7 @@ def test_a_job_that_is_overtaken_by_a_fresh_start_says_so(ghi, tmp_path, monkeyp
     clean = bc.run(ghi, tmp_path / "clean", **other)
     for step in range(2, 22, 3):
         cube = tmp_path / str(step)
-        with monkeypatch.context() as patch, pytest.raises(bc.BeamcubeError, match="afresh|other"):
+        with monkeypatch.context() as patch, pytest.raises(bc.BeamcubeError, match=r"afresh|other"):
             interleaved(patch, step, lambda c=cube: bc.run(ghi, c, overwrite=True, **other))
             bc.run(ghi, cube, variables="dni", **QUICK)
         bc.status(cube, verify=True)
