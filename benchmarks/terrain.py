@@ -5,6 +5,7 @@ topocalc is timed if it can be imported. It builds only beside numpy, Cython and
 """
 
 import os
+import sys
 import time
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,13 +14,15 @@ import dask
 import numpy as np
 import pyproj
 import xarray as xr
+from measure import measure
 from scipy.interpolate import RegularGridInterpolator
+from synthetic import packed_ghi, stamps
 
 import beamcube as bc
 
 DATA = Path(os.environ.get("BEAMCUBE_DATA", Path(__file__).parents[2] / "shared" / "data"))
 MODEL = DATA / "terrain" / "srtm_oetztal.tif"
-DIRECTIONS = 36
+DIRECTIONS, DAYS = 36, 8
 SAMPLE = 200  # Cells whose rays are marched one by one.
 
 
@@ -81,5 +84,58 @@ def horizons(repeats):
     )
 
 
+def runs(folder, output, repeats):
+    """Synthetic slots on the real model's own grid, so that only the shade differs."""
+    (folder := folder / "terrain").mkdir(parents=True, exist_ok=True)
+    horizons = bc.horizon(MODEL, output=folder / "horizons.nc", overwrite=True)
+    lat, lon = horizons["lat"].values, horizons["lon"].values
+    np.savetxt(folder / "profile.txt", horizons["horizon"][:, 200, 350])
+    grids = {"fine": (lat, lon), "coarse": (np.arange(46, 48, 0.05), np.arange(10, 12, 0.05))}
+    for name, axes in grids.items():
+        write_days(folder / name, *axes)
+    run = [sys.executable, "-m", "beamcube", "run", "-o", output, "--workers", "1"]
+    fixed, horizon = ["--plane", "30/180"], ["--horizon", folder / "horizons.nc"]
+    kinds = {
+        "snapshots, 30/180": fixed,
+        "snapshots, single-axis": ["--plane", "single-axis"],
+        "means, 30/180": [*fixed, "--label", "center"],
+    }
+    print(f"\n{f'{lat.size} x {lon.size} x {DAYS * 96} slots':44}{'core s':>8}{'x unshaded':>12}")
+    for kind, flags in kinds.items():
+        plain = [*run, folder / "fine", *flags]
+        commands = {"unshaded": plain, "a horizon each": [*plain, *horizon]}
+        if flags is fixed:
+            commands["one profile"] = [*plain, "--horizon", folder / "profile.txt"]
+            commands["--terrain, from 0.05°"] = [
+                *run,
+                folder / "coarse",
+                *flags,
+                "--terrain",
+                MODEL,
+            ]
+        for command in commands.values():  # Compiles.
+            measure([*command, "--end", "2024-06-20T06:00"], output)
+        rounds = [
+            {n: measure(c, output).cpu_seconds for n, c in commands.items()} for _ in range(repeats)
+        ]
+        for name in commands:
+            seconds = np.median([each[name] for each in rounds])
+            ratio = np.median([each[name] / each["unshaded"] for each in rounds])
+            print(f"{f'{kind}: {name}':44}{seconds:8.2f}{ratio:12.2f}", flush=True)
+
+
+def write_days(folder, lat, lon):
+    folder.mkdir(exist_ok=True)
+    place = np.meshgrid(lat.astype("f4"), lon.astype("f4"), indexing="ij")
+    for number, times in enumerate(stamps(DAYS).reshape(DAYS, -1)):
+        if not (path := folder / f"{number}.nc").exists():
+            packed = np.stack([packed_ghi(stamp, *place) for stamp in times])
+            ghi = xr.DataArray(packed, {"time": times, "lat": lat, "lon": lon}, name="ghi")
+            ghi.attrs = {"units": "W m-2", "scale_factor": 0.1}
+            encoding = {"zlib": True, "complevel": 1, "chunksizes": (1, lat.size, lon.size)}
+            ghi.to_netcdf(path, encoding={"ghi": encoding})
+
+
 def table(folder, output, repeats):
     horizons(repeats)
+    runs(folder, output, repeats)

@@ -126,7 +126,7 @@ def coverage_of(key: Key) -> Key:
 
 def receiver_of(key: Key, recipe: Recipe) -> gaps.Receiver:
     plane = recipe.planes[key.plane[0]] if key.plane else None
-    return gaps.Receiver(key.name == "dni", None if plane and plane.grids else plane)
+    return gaps.Receiver(key.name.endswith("dni"), None if plane and plane.grids else plane)
 
 
 def places(pixels: Pixels, some: Any) -> Pixels:

@@ -22,7 +22,7 @@ from beamcube.physics.model import Model
 from beamcube.sources.options import checked_box
 
 _KEYS = ["inputs", *(field.name for field in fields(Job))]
-_PATH_KEYS = ("inputs", "output", "ghi_clear", "dni_clear", "calibration")
+_PATH_KEYS = ("inputs", "output", "ghi_clear", "dni_clear", "calibration", "horizon", "terrain")
 _MAYBE_PATH_KEYS = ("model", "albedo", "altitude", "scan_delay", "planes")
 _NUMBER_KEYS = (
     *("albedo", "altitude", "scan_delay", "workers", "min_coverage", "precision"),
@@ -99,7 +99,8 @@ def _read(path: Path) -> dict[str, Any]:
         raise BeamcubeError(f"{path} is not valid TOML: {error}.{line} {hint}") from None
     # A config means the same from whichever folder the job starts in.
     for key in values.keys() & {*_PATH_KEYS, *_MAYBE_PATH_KEYS}:
-        values[key] = _anchored(values[key], path.parent, always=key in _PATH_KEYS)
+        maps = key == "albedo" and re.search(r"[^\d\s.,+-]", str(values[key]))  # Not a number.
+        values[key] = _anchored(values[key], path.parent, always=key in _PATH_KEYS or bool(maps))
     return values
 
 
@@ -144,7 +145,7 @@ def _meant(key: str, value: Any) -> Any:
         value = str(value)
     elif isinstance(value, timedelta):
         value = f"{value.total_seconds():g}s"
-    if is_array(value):
+    if is_array(value) and key not in ("horizon", "terrain"):
         raise BeamcubeError(f"In a run, give {key} as FILE:VARIABLE. Save it with to_netcdf first.")
     if isinstance(value, str):
         _check_text(key, value)

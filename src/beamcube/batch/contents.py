@@ -1,5 +1,6 @@
 """The coordinates, variables and attributes of what a job writes."""
 
+import logging
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from beamcube.batch.atlas import sums_of
 from beamcube.batch.footprint import Footprint
 from beamcube.batch.plan import Plan
+from beamcube.physics.engine import UNSHADED
 from beamcube.physics.timing import Timing
 from beamcube.sources import climatology
 from beamcube.store import acdd, creation
@@ -16,12 +18,14 @@ from beamcube.store.cube import Store, attributes_at
 from beamcube.store.ledger import Checksums
 from beamcube.store.metadata import ATTRIBUTES, attributes, interval_attributes, provenance
 from beamcube.sums import description
+from beamcube.terrain.survey import MAPS
 
+_log = logging.getLogger(__name__)
 _STEPS = {"hour": "PT1H", "day": "P1D", "month": "P1M", "mean-month": "P1M", "year": "P1Y"}
 
 
 def contents_of(store: Store, plan: Plan) -> Contents:
-    archive, grid = plan.inputs.ghi, plan.inputs.ghi.grid
+    archive, grid = plan.inputs.ghi, plan.grid
     coordinates = {name: Coordinate((name,), *axis) for name, axis in grid.axes.items()}
     coordinates["crs"] = Coordinate((), np.array(0, np.int32), grid.grid_mapping)
     if plan.recipe.planes:
@@ -31,6 +35,7 @@ def contents_of(store: Store, plan: Plan) -> Contents:
     attrs = provenance(plan.recipe) | {
         "title": "Solar irradiance",
         **plan.origin,
+        **plan.shade,
         "history": history,
     }
     contents = Contents(grid.dims, coordinates, grid_names(plan), [], attrs, {})
@@ -43,7 +48,7 @@ def _for_catalogues(contents: Contents, store: Store, plan: Plan) -> dict[str, A
     there = {k: v for k, v in attributes_at(store.path).items() if not k.startswith("beamcube_")}
     if not plan.metadata and "time_coverage_start" not in there:
         return {}
-    attrs = acdd.discovery({**contents.attrs, **there, **plan.metadata}, plan.inputs.ghi.grid)
+    attrs = acdd.discovery({**contents.attrs, **there, **plan.metadata}, plan.grid)
     first, last = store.layout.stamps([0, store.layout.length - 1])
     step = _STEPS.get(plan.period or "", store.layout.interval)
     return attrs | acdd.time_coverage(first, last, step)
@@ -57,6 +62,7 @@ def _of_cube(contents: Contents, store: Store, plan: Plan) -> Contents:
     for name in plan.recipe.variables:
         (array,) = layout.arrays(name, plan.recipe.leading_shape(name))
         attrs = attributes(name, timing) | (plan.origin if name == "ghi" else {})
+        attrs |= {} if name in ("flag", *UNSHADED) else plan.shade
         variables.append(replace(array, attrs=attrs | {**array.attrs}))
     return replace(contents, coordinates=coordinates, variables=variables)
 
@@ -71,7 +77,8 @@ def _of_atlas(contents: Contents, store: Store, plan: Plan) -> Contents:
     ledger = store.ledger if hourly else store.periods(len(sums.bounds))
     arrays, variables = {key.name: array for key, array in ledger.arrays.items()}, []
     for name in plan.recipe.variables:
-        described = description.variable(name, plan.origin | {"grid_mapping": "crs"}, sums, "Wh")
+        facts = plan.origin | ({} if name in UNSHADED else plan.shade) | {"grid_mapping": "crs"}
+        described = description.variable(name, facts, sums, "Wh")
         for array, own in zip((arrays[name], arrays[f"{name}_coverage"]), described, strict=True):
             variables.append(replace(array, attrs=own | {**array.attrs}))
     overall = description.attributes(contents.attrs, sums, f"slots of {store.layout.interval} s")
@@ -84,18 +91,27 @@ def _interval(timing: Timing) -> Coordinate:
 
 def grid_names(plan: Plan) -> list[str]:
     """The values per pixel that are stored, so that no unit has to work them out again."""
-    located = [] if "lat" in plan.inputs.ghi.grid.axes else ["lat", "lon"]
+    located = [] if "lat" in plan.grid.axes else ["lat", "lon"]
     altitude = ["altitude"] if plan.recipe.needs_altitude else []
-    return list(dict.fromkeys([*located, "scan_delay", *altitude, *plan.grids]))
+    names = [*located, "scan_delay", *altitude, *(MAPS if plan.relief else ()), *plan.grids]
+    return [name for name in dict.fromkeys(names) if name != "horizon"]
 
 
 def write_grids(store: Store, plan: Plan) -> Checksums:
     archive, names, footprint, written = plan.inputs.ghi, grid_names(plan), Footprint(), Checksums()
     late = sums_of(store).axis.lateness if plan.period == "hour" else 0
+    if plan.relief:
+        _log.info("Finding the horizons of %d x %d cells.", *store.layout.shape)
     for tile in store.layout.tiles:
-        values = {name: grid[tile.rows, tile.columns] for name, grid in plan.grids.items()}
-        values["lat"], values["lon"] = place = archive.grid.locate(tile.rows, tile.columns)
-        delay = archive.scan_delay(tile.rows, tile.columns)
+        values = {name: grid[..., tile.rows, tile.columns] for name, grid in plan.grids.items()}
+        values["lat"], values["lon"] = place = plan.grid.locate(tile.rows, tile.columns)
+        if plan.relief and plan.above:
+            values |= plan.relief.maps(tile.rows, tile.columns)
+            delay = plan.above.at(plan.above.scan_delay, plan.above.index_of(*place))
+        else:
+            delay = archive.scan_delay(tile.rows, tile.columns)
+        if "horizon" in values:
+            written |= creation.write_horizon(store, tile, values["horizon"])
         footprint.add(*place, delay)
         values["scan_delay"] = delay + late
         if "altitude" in names:

@@ -17,6 +17,7 @@ from beamcube.batch.job import Job
 from beamcube.errors import BeamcubeError
 from beamcube.physics.model import Model
 from beamcube.physics.separation.producer import PRODUCER
+from beamcube.sources.albedo import Albedo
 from beamcube.sources.archive import Archive, Image, open_archive
 from beamcube.sources.beam import open_beam, open_beside
 from beamcube.sources.listing import absolute, signature
@@ -44,17 +45,21 @@ class Request:
     """How many seconds beyond the period the model looks."""
     beam: bool = False
     """Whether the producer's own beam is read too."""
+    albedo: str | None = None
+    """Maps that may change with time."""
 
     @classmethod
     def of(cls, paths: Sequence[str], job: Job, model: Model) -> Self:
         reading = {field.name: getattr(job, field.name) for field in fields(Reading)}
         given = {name: getattr(job, name) for name in ("ghi_clear", "dni_clear")}
         clear_sky = {name: spec for name, spec in given.items() if spec}
-        return cls(paths, reading, clear_sky, model.context, model is PRODUCER)
+        albedo = job.albedo if isinstance(job.albedo, str) else None
+        return cls(paths, reading, clear_sky, model.context, model is PRODUCER, albedo)
 
     def absolute(self) -> Self:
         clear_sky = dict(zip(self.clear_sky, absolute(self.clear_sky.values()), strict=True))
-        return replace(self, paths=absolute(self.paths), clear_sky=clear_sky)
+        albedo = self.albedo and absolute([self.albedo])[0]
+        return replace(self, paths=absolute(self.paths), clear_sky=clear_sky, albedo=albedo)
 
     def open(self) -> "Inputs":
         reading = Reading(**self.reading)
@@ -76,8 +81,12 @@ class Request:
         paths = {archive.header.path for archive in layers.values()}
         if any(map(os.path.isdir, paths)):
             paths.update(*(archive.slots.paths for archive in layers.values()))
+        if albedo := Albedo.open(self.albedo) if self.albedo else None:
+            stamps = archive.slots.between(first, last).stamps
+            albedo.check_covers(timing.middles(stamps))
+            paths.update(albedo.paths)
         stores = {path: signature(path) for path in filter(os.path.isdir, paths)}
-        return Inputs(layers, first, last, stores)
+        return Inputs(layers, first, last, stores, albedo)
 
 
 @dataclass(frozen=True)
@@ -87,6 +96,7 @@ class Inputs:
     last: np.datetime64
     known_signatures: Mapping[str, str]
     """By path, those that are not looked up again for each unit."""
+    albedo: Albedo | None = None
 
     @property
     def ghi(self) -> Archive:
@@ -98,7 +108,9 @@ class Inputs:
 
     def during(self, layout: Layout, slots: range) -> Self:
         ends = layout.stamps([slots.start, slots.stop - 1])
-        return replace(self, layers={name: a.during(*ends) for name, a in self.layers.items()})
+        layers = {name: archive.during(*ends) for name, archive in self.layers.items()}
+        albedo = self.albedo and self.albedo.during(self.ghi.timing.middles(ends))
+        return replace(self, layers=layers, albedo=albedo)
 
     def signatures(self, layout: Layout, slots: range) -> Signatures:
         """Of the slots whose files are there at this moment."""
@@ -116,6 +128,10 @@ class Inputs:
                 for slot, same in groupby(pairs, itemgetter(0)):
                     files = [own for _, own in same]
                     layer[slot] = UNREAD if UNREAD in files else " ".join(files)
+        if self.albedo:
+            seen, paths = list(found["ghi"]), self.albedo.paths
+            numbers = self.albedo.numbers(self.ghi.timing.middles(layout.stamps(seen)))
+            found["albedo"] = {s: sign(paths[n]) for s, n in zip(seen, numbers, strict=True)}
         return found
 
     def can_read(self, path: str) -> bool:

@@ -24,13 +24,20 @@ class Job(Reading):
     calibration: Any = None
     """A file from `beamcube calibrate`, which corrects GHI before it is separated."""
     planes: tuple[Any, ...] = ()
-    """A plane: 30/180, 30/equator, latitude/equator, single-axis or dual-axis. May be repeated."""
+    """A plane: 30/180, 30/equator, latitude/equator, single-axis, dual-axis or terrain. May be
+    repeated."""
     transposition: str | None = None
     """Transposition model. Default: perez."""
     variables: tuple[str, ...] = ()
-    """What to store: ghi,dni,dhi,flag,gti (the default), gti_beam, gti_sky, gti_ground."""
+    """What to store: ghi,dni,dhi,flag,gti (the default), gti_beam, gti_sky, gti_ground,
+    unshaded_ghi, unshaded_dni."""
     albedo: float | str | None = None
-    """A number, or a grid as FILE or FILE:VARIABLE. Default: 0.2."""
+    """A number; or as FILES or FILES:VARIABLE one map, a monthly climatology, or daily or hourly
+    maps. Default: 0.2."""
+    horizon: Any = None
+    """Shade each pixel: a file from `beamcube horizon`, an elevation model or a profile."""
+    terrain: Any = None
+    """An elevation model to compute on. Each of its cells has its own altitude and horizon."""
     altitude: float | str | None = None
     """Metres: a number, or a grid as FILE or FILE:VARIABLE. Default: pvlib's table."""
     ghi_clear: str | None = None

@@ -82,7 +82,7 @@ def _wanted(path: Location, old: Store | None, plan: Plan) -> Store:
     inputs, timing = plan.inputs, plan.inputs.ghi.timing
     precision = plan.precision or (old.layout.precision if old else PRECISION)
     start = int(inputs.first.astype(int))
-    layout = Layout(start, timing.interval, 0, inputs.ghi.grid.shape, precision=precision)
+    layout = Layout(start, timing.interval, 0, plan.grid.shape, precision=precision)
     layout = replace(layout, length=layout.slot_at(inputs.last) + 1)
     store = Store(path, layout, json.loads(json.dumps(plan.settings)))
     if old:

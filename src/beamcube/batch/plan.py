@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,17 +12,22 @@ from beamcube.batch.inputs import Inputs, Request
 from beamcube.batch.job import Job
 from beamcube.errors import BeamcubeError, doubt, unknown
 from beamcube.physics.calibration import Calibration
-from beamcube.physics.engine import HORIZONTAL, TILTED, Recipe
-from beamcube.physics.planes import Plane, parse_planes
+from beamcube.physics.engine import HORIZONTAL, TILTED, UNSHADED, Recipe
+from beamcube.physics.planes import NO_SLOPE, Plane, Terrain, parse_planes
 from beamcube.physics.separation.choice import DEFAULT_SEPARATION, check_suits, separation_model
+from beamcube.physics.shading import SHADED_BY
 from beamcube.physics.transposition import TRANSPOSITION
 from beamcube.sources.ancillary import check_plausible, check_units
 from beamcube.sources.archive import Archive
 from beamcube.sources.fields import Field
+from beamcube.sources.files import open_file
 from beamcube.sources.grid import Grid
 from beamcube.sources.products import require_global
 from beamcube.store.acdd import checked_metadata
 from beamcube.sums.plan import check_period
+from beamcube.terrain.relief import Pixels, Relief
+
+_STORABLE = HORIZONTAL + UNSHADED + TILTED
 
 Opener = Callable[[Request], Inputs]
 """Files and arrays differ in this alone."""
@@ -33,11 +39,15 @@ class Plan:
     request: Request
     inputs: Inputs
     grids: Mapping[str, np.ndarray]
-    """The user's values per pixel, by their names in the cube: altitude, albedo, plane angles."""
+    """The user's values per pixel, by their names in the cube, such as altitude and albedo."""
     period: str | None
     min_coverage: float | None
     precision: float | None
     metadata: Mapping[str, Any]
+    relief: Relief | None = None
+    above: Pixels | None = None
+    """With a relief, the satellite's pixels."""
+    shaded_by: str = ""
 
     @classmethod
     def of(cls, paths: Sequence[str], job: Job, opener: Opener = Request.open) -> Self:
@@ -45,26 +55,53 @@ class Plan:
         assert recipe.separation
         require_global(job.variable)
         metadata = checked_metadata(job.metadata or {})
-        request = Request.of(paths, job, recipe.separation)
-        inputs = opener(request)
+        relief = None if job.terrain is None else Relief.open(job.terrain, job.bbox)
+        reading = replace(job, bbox=relief.surroundings) if relief else job
+        request = Request.of(paths, reading, recipe.separation)
+        try:
+            inputs = opener(request)
+        except BeamcubeError as error:  # The box is ours, so its name would mean nothing.
+            if relief and "holds no cell" in str(error):
+                raise relief.uncovered() from None
+            raise
+        _refuse_shaded(inputs.ghi)
         check_suits(recipe.separation, inputs.ghi.source)
-        grid = inputs.ghi.grid
+        grid, above = (
+            (relief.grid, relief.beneath(inputs.ghi)) if relief else (inputs.ghi.grid, None)
+        )
         if recipe.calibration:
             due = recipe.calibration.due(inputs.ghi.source, inputs.ghi.header.calibration)
             for rows in grid.bands() if due else ():
                 recipe.calibration.gains_at(*grid.locate(rows))  # Refuses another area.
             recipe = replace(recipe, calibration=due)
-        grids = {}
+        grids: dict[str, np.ndarray] = {}
+        shaded_by = relief.survey.model.name if relief else ""
+        if job.horizon is not None:
+            from beamcube.batch.shade import with_horizon  # It needs xarray.
+
+            recipe, grids, shaded_by = with_horizon(recipe, job.horizon, grid)
         if job.altitude is not None:
             grids["altitude"] = _values("altitude", job.altitude, grid)
-        if isinstance(job.albedo, str):
+        if inputs.albedo:
+            inputs = replace(inputs, albedo=inputs.albedo.over(grid))
+        elif isinstance(job.albedo, str):
             grids["albedo"] = _values("albedo", job.albedo, grid)
+            request = replace(request, albedo=None)
         planes = tuple(_with_grids(plane, n, grid, grids) for n, plane in enumerate(recipe.planes))
-        false_zeros = inputs.ghi.product.false_zeros
+        false_zeros = inputs.ghi.product.false_zeros and not relief  # Else before interpolating.
         recipe = replace(recipe, planes=planes, false_zeros=false_zeros)
-        return cls(
-            recipe, request, inputs, grids, job.period, job.min_coverage, job.precision, metadata
-        )
+        output = job.period, job.min_coverage, job.precision, metadata
+        return cls(recipe, request, inputs, grids, *output, relief, above, shaded_by)
+
+    @property
+    def grid(self) -> Grid:
+        """That of the output."""
+        return self.relief.grid if self.relief else self.inputs.ghi.grid
+
+    @property
+    def shade(self) -> dict[str, str]:
+        """The attribute of what is shaded."""
+        return {SHADED_BY: self.shaded_by} if self.shaded_by else {}
 
     @property
     def origin(self) -> dict[str, str]:
@@ -75,7 +112,7 @@ class Plan:
             {"ghi_calibration": calibration} if calibration else {}
         )
 
-    @property
+    @cached_property
     def settings(self) -> dict[str, Any]:
         """All that bears on the values, but for the files themselves."""
         recipe, archive = self.recipe, self.inputs.ghi
@@ -93,7 +130,7 @@ class Plan:
             "product": archive.product.name,
             "variable": archive.variable,
             "units": archive.units,
-            "grid": "{} x {} ({})".format(*archive.grid.shape, archive.grid.fingerprint),
+            "grid": "{} x {} ({})".format(*self.grid.shape, self.grid.fingerprint),
             "interval": archive.timing.interval,
             "label": archive.timing.label,
             "scan_delay": archive.scan_rule,
@@ -102,8 +139,25 @@ class Plan:
             **({} if self.min_coverage is None else {"min_coverage": self.min_coverage}),
             **(_carried_by(archive) if self.inputs.from_array else {}),
             **({"calibration": recipe.calibration.identity} if recipe.calibration else {}),
+            **({"albedo": recipe.albedo} if self.shaded_by else {}),
+            **({"albedo": self.inputs.albedo.title} if self.inputs.albedo else {}),
+            **({"terrain": f"heights ({self.relief.digest})"} if self.relief else {}),
+            **({"horizon": _summary(np.array(recipe.horizon, "f4"))} if recipe.horizon else {}),
             **{name: _summary(values) for name, values in self.grids.items()},
         }
+
+
+def is_shaded(settings: Mapping[str, Any]) -> bool:
+    return "horizon" in settings or "terrain" in settings
+
+
+def _refuse_shaded(archive: Archive) -> None:
+    with open_file(archive.header.path) as file:
+        if SHADED_BY in file.variables[archive.variable].attrs:
+            raise BeamcubeError(
+                "The input is shaded by a horizon already, and the models need GHI as the "
+                "satellite saw it. Start from the source files."
+            )
 
 
 def _carried_by(array: Archive) -> dict[str, Any]:
@@ -120,9 +174,9 @@ def _recipe(job: Job) -> Recipe:
     planes = parse_planes(job.planes)
     asked = " ".join(job.variables).lower().replace(",", " ").split()
     for name in asked:
-        if name not in HORIZONTAL + TILTED:
-            raise unknown("variable to store", name, HORIZONTAL + TILTED)
-    variables = [name for name in HORIZONTAL + TILTED if name in asked]
+        if name not in _STORABLE:
+            raise unknown("variable to store", name, _STORABLE)
+    variables = [name for name in _STORABLE if name in asked]
     variables = variables or [*HORIZONTAL, *["gti"] * bool(planes)]
     if job.period:
         check_period(job.period, job.min_coverage)
@@ -133,7 +187,12 @@ def _recipe(job: Job) -> Recipe:
         raise BeamcubeError("Tilted irradiance needs a plane. Add one, such as --plane 30/equator.")
     if planes and not set(variables) & set(TILTED):
         raise BeamcubeError("Planes are given, but gti is not among the variables. Add it.")
-    if not planes and (job.transposition or job.albedo is not None):
+    shaded = job.horizon is not None or job.terrain is not None
+    if job.terrain is not None and (job.horizon is not None or job.altitude is not None):
+        raise BeamcubeError("terrain gives each cell its horizon and altitude. Leave those out.")
+    if not shaded and any(isinstance(plane, Terrain) for plane in planes):
+        raise BeamcubeError(NO_SLOPE)
+    if not planes and (job.transposition or (job.albedo is not None and not shaded)):
         doubt("Without a plane, transposition and albedo do nothing. Add one with --plane.")
     transposition = TRANSPOSITION.find(job.transposition or "perez")
     model = separation_model(job.model or DEFAULT_SEPARATION)

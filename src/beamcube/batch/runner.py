@@ -90,7 +90,7 @@ def _check(job: Job) -> tuple[int, int]:
     if not job.output:
         raise BeamcubeError("No output is given. Name the cube, with -o cube.zarr or `output`.")
     for name, value in vars(job).items():
-        if value == "":  # Often a shell variable that was never set.
+        if isinstance(value, str) and not value:  # Often a shell variable that was never set.
             raise BeamcubeError(f"{name} is empty. Give it a value, or leave it out.")
         if isinstance(value, float) and not math.isfinite(value):
             raise BeamcubeError(f"{name} cannot be {value}. Give a number.")

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from beamcube.batch.inputs import Inputs
+from beamcube.batch.plan import is_shaded
 from beamcube.batch.staging import Stack
 from beamcube.batch.tiles import Overlay
 from beamcube.errors import BeamcubeError
@@ -60,7 +61,9 @@ class Salvage:
 
     @property
     def _has_ghi(self) -> bool:
-        return "ghi" in self.recipe.variables and not isinstance(self.store.layout, AtlasLayout)
+        """As the satellite saw it."""
+        altered = isinstance(self.store.layout, AtlasLayout) or is_shaded(self.store.settings)
+        return "ghi" in self.recipe.variables and not altered
 
     @property
     def _irrecoverable(self) -> set[int]:

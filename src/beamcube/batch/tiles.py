@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from beamcube.batch.regridding import Regridded
 from beamcube.batch.staging import Stack
 from beamcube.physics.engine import Block, without_light
 from beamcube.physics.sun import Slots
@@ -20,7 +21,11 @@ Overlay = Mapping[Key, tuple[list[int], np.ndarray]]
 
 
 def blocks(
-    layout: Layout, slots: Slots, pixels: Mapping[str, np.ndarray], stacks: Mapping[str, Stack]
+    layout: Layout,
+    slots: Slots,
+    pixels: Mapping[str, np.ndarray],
+    stacks: Mapping[str, Stack],
+    regridded: Iterable[Regridded],
 ) -> Iterator[tuple[Column, Block]]:
     """A tile in columns of chunks, so that the values stay in the cache. Space is left out."""
     for column in layout.columns():
@@ -28,7 +33,12 @@ def blocks(
             continue
         here = {n: grid[..., *column].reshape(*grid.shape[:-2], -1) for n, grid in pixels.items()}
         cells = {name: stack.decoded(*column) for name, stack in stacks.items()}
-        yield column, Block(slots, here, cells)
+        if "horizon" in cells:
+            here["horizon"] = cells.pop("horizon")
+        block = Block(slots, here, cells)
+        for source in regridded:
+            cells |= source.cells(block)
+        yield column, block
 
 
 @dataclass(frozen=True)

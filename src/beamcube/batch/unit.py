@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,8 +11,10 @@ from beamcube._version import __version__
 from beamcube.batch.atlas import DailySums, sums_of
 from beamcube.batch.footprint import Footprint, reach
 from beamcube.batch.inputs import UNREAD, Inputs, signature_of, state_of
+from beamcube.batch.plan import is_shaded
+from beamcube.batch.regridding import AlbedoMaps, Downscaled, Regridded
 from beamcube.batch.salvage import Salvage
-from beamcube.batch.staging import Stage
+from beamcube.batch.staging import Stack, Stage
 from beamcube.batch.tasks import Task
 from beamcube.batch.tiles import Slotwise, blocks
 from beamcube.physics.engine import daylight
@@ -22,15 +24,18 @@ from beamcube.sources.ancillary import with_climatology
 from beamcube.sources.archive import Archive, UnreadableFile
 from beamcube.sources.sun_check import Finding, Sampler
 from beamcube.store.atlas import AtlasLayout
-from beamcube.store.layout import Tile
+from beamcube.store.layout import HORIZON_STEP, NO_VALUE, Layout, Tile
 from beamcube.store.ledger import Drafts, Ledger, Record, Signatures
 from beamcube.store.shards import Shards
 from beamcube.sums.plan import Sums
+from beamcube.terrain.relief import Pixels
 
 
 @dataclass(frozen=True)
 class Unit(Task):
     inputs: Inputs
+    above: Pixels | None
+    """The satellite's pixels, if the cube is on the grid of an elevation model."""
 
     @property
     def ledger(self) -> Ledger:
@@ -49,8 +54,10 @@ class Unit(Task):
         present = self.inputs.signatures(layout, window)
         sampler = Sampler(self.inputs.ghi)
         with ExitStack() as stack:
-            allowance = self.share.image_bytes // len(present)
-            stages = {name: Stage(layout, window, allowance, drafts.folder) for name in present}
+            allowance = self.share.image_bytes // len(layers := self.inputs.layers)
+            stages = {
+                name: Stage(self._source, window, allowance, drafts.folder) for name in layers
+            }
             for stage in stages.values():
                 stack.enter_context(closing(stage))
             skipped = self._read(present, np.setdiff1d(dark, _probes(dark)), stages, sampler)
@@ -61,12 +68,29 @@ class Unit(Task):
             record = Record(__version__, length, span, salvage.inputs, sorted(skipped))
             if record.repeats(self.ledger.finished(self.index)):  # An array proved to be the same.
                 return None, []
-            self.each(lambda t: self._draft_tile(t, slots, stages, salvage, drafts), layout.tiles)
+            regridded = self._regridded(slots, stages)
+            inputs = slots, {} if self.above else stages, regridded
+            self.each(lambda tile: self._draft_tile(tile, *inputs, salvage, drafts), layout.tiles)
         if sampler.has_light(night := layout.stamps(dark)):  # To tell how much, and why.
             sampler.read(night)
         skips = [f"Skipped {path}: {error.reason}." for path, error in skipped.items()]
         doubts = [Finding(text, text) for text in (*skips, *salvage.doubts)]
+        doubts += [finding for source in regridded for finding in source.findings]
         return record, [*doubts, *sampler.findings()]
+
+    @property
+    def _source(self) -> Layout:
+        """How the images are cut into tiles."""
+        return replace(self.store.layout, shape=self.inputs.ghi.grid.shape)
+
+    def _regridded(self, slots: Slots, stages: Mapping[str, Stage]) -> list[Regridded]:
+        found: list[Regridded] = []
+        if self.above:
+            false_zeros = self.inputs.ghi.product.false_zeros
+            found.append(Downscaled.of(self.above, stages, self._source, slots, false_zeros))
+        if self.inputs.albedo:
+            found.append(AlbedoMaps.of(self.inputs.albedo, slots, smooth=bool(self.above)))
+        return found
 
     def _window(self) -> tuple[range, Slots, np.ndarray]:
         """The slots that bear on this unit, their sun, and those in which all the grid is dark."""
@@ -119,6 +143,7 @@ class Unit(Task):
         tile: Tile,
         slots: Slots,
         stages: Mapping[str, Stage],
+        regridded: list[Regridded],
         salvage: Salvage,
         drafts: Drafts,
     ) -> None:
@@ -129,14 +154,18 @@ class Unit(Task):
             pixels |= {name: pixels[name] - sums.axis.lateness for name in delays_in(pixels)}
         pixels = with_climatology(pixels, self.recipe)
         stacks = {name: stage.stack(tile) for name, stage in stages.items()}
-        stacks |= salvage.restore(stacks["ghi"], tile)
+        stacks |= salvage.restore(stacks["ghi"], tile) if stacks else {}
+        if is_shaded(self.store.settings) and not self.recipe.horizon:
+            steps = self.store.pixels("horizon", tile)
+            packing = np.array([[HORIZON_STEP, 0, NO_VALUE]] * len(steps), np.float32)
+            stacks["horizon"] = Stack(steps, packing)
         own, first = layout.slots(self.index), salvage.window.start
         keep = slice(own.start - first, own.stop - first)
         shards, overlay = Shards(self.ledger.arrays, self.index, tile), salvage.overlay(tile)
         writer: DailySums | Slotwise = Slotwise(shards, layout, self.index, overlay)
         if sums:
             writer = DailySums(shards, self.store, sums, self.recipe, self.index, overlay)
-        for column, block in blocks(layout, slots, pixels, stacks):
+        for column, block in blocks(layout, slots, pixels, stacks, regridded):
             writer.add(column, block, daylight(self.recipe, block, keep))
         shards.write(drafts)
 

@@ -60,20 +60,20 @@ def _workers(job: Job, plan: Plan, store: Store, count: int) -> AbstractContextM
     images = (layout.slots_per_unit + 2 * margin) * len(plan.inputs.layers)
     # An array may hold open files and locks, which do not survive a fork.
     processes = 1 if plan.inputs.from_array else count
-    return workers_for(job, processes, images * 2 * math.prod(layout.shape))
+    return workers_for(job, processes, images * 2 * math.prod(plan.inputs.ghi.grid.shape))
 
 
 def _do_units(workers: Workers, plan: Plan, store: Store, due: list[int]) -> dict[int, Exception]:
     """Returns the units that failed. A bad file spoils only its own."""
     layout, margin = store.layout, plan.recipe.margin(store.layout.interval)
-    common = store, plan.recipe, plan.inputs.ghi.grid, tuple(grid_names(plan)), workers.share
+    common = store, plan.recipe, plan.grid, tuple(grid_names(plan)), workers.share
     failures: dict[int, Exception] = {}
     warn = Warner()
 
     def unit(index: int) -> Unit:
         whole = layout.whole(index)
         reach = range(whole.start - margin, whole.stop + margin)
-        return Unit(index, *common, plan.inputs.during(layout, reach))
+        return Unit(index, *common, plan.inputs.during(layout, reach), plan.above)
 
     for done, (index, future) in enumerate(_completed(workers, map(unit, due)), 1):
         try:
@@ -92,7 +92,7 @@ def _do_units(workers: Workers, plan: Plan, store: Store, due: list[int]) -> dic
 
 
 def _do_periods(workers: Workers, plan: Plan, store: Store, due: list[Periods]) -> None:
-    common = store, plan.recipe, plan.inputs.ghi.grid, tuple(grid_names(plan)), workers.share
+    common = store, plan.recipe, plan.grid, tuple(grid_names(plan)), workers.share
     _log.info("Summing the days by %s.", plan.period)
     for _, future in _completed(workers, (SumPeriods(each.index, *common, each) for each in due)):
         future.result()

@@ -13,6 +13,8 @@ class _Flags(Job):
 
     output: Annotated[str | None, Parameter(alias="-o")] = None
     calibration: str | None = None
+    horizon: str | None = None
+    terrain: str | None = None
     planes: Annotated[
         tuple[str, ...], Parameter(name=["--plane", "--planes"], show_default=False)
     ] = ()

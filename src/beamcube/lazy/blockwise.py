@@ -214,11 +214,6 @@ def _with_gaps(stamps: np.ndarray, timing: Timing, margin: int) -> tuple[np.ndar
     return stamps[nearest] + (every - rows[nearest]) * timing.step, rows
 
 
-def _attributes(name: str, timing: Timing) -> dict[str, Any]:
-    attrs = attributes(name.removeprefix("unshaded_"), timing)
-    return attrs | {"long_name": f"unshaded {attrs['long_name']}"} if name in UNSHADED else attrs
-
-
 def _dataset(
     recipe: Recipe,
     like: xr.DataArray,
@@ -237,7 +232,7 @@ def _dataset(
             variable = variable.isel(time=np.argsort(order))
         variable = variable if "time" in like.dims else variable.isel(time=0)
         variable = variable.transpose(*planes, *like.dims)
-        variable.attrs = _attributes(name, timing) | ({"grid_mapping": mapping} if mapping else {})
+        variable.attrs = attributes(name, timing) | ({"grid_mapping": mapping} if mapping else {})
         dataset[name] = variable
     if recipe.planes:
         names = np.array([plane.name for plane in recipe.planes], object)

@@ -9,11 +9,11 @@ import xarray as xr
 from beamcube.errors import BeamcubeError
 from beamcube.lazy.positions import place_of
 from beamcube.physics.engine import UNSHADED
-from beamcube.physics.planes import Plane, Terrain
+from beamcube.physics.planes import Plane
 from beamcube.physics.rules import Flag
 from beamcube.physics.shading import SHADED_BY
 from beamcube.terrain.horizons import name_of, open_source
-from beamcube.terrain.places import horizons_at
+from beamcube.terrain.places import for_planes, horizons_at
 
 
 def is_shaded(data: xr.DataArray | xr.Dataset) -> bool:
@@ -47,16 +47,9 @@ def horizon_inputs(
     horizon: Any, like: xr.DataArray, planes: tuple[Plane, ...] = ()
 ) -> tuple[dict[str, xr.DataArray], dict[str, str]]:
     """The engine's inputs on the pixels of `like`, and the attributes of what they shade."""
-    sloping = any(isinstance(plane, Terrain) for plane in planes)
-    found = xr.Dataset() if horizon is None else _on_pixels(horizon, like)
-    names = ["horizon"] * (horizon is not None) + ["slope", "aspect"] * sloping
-    if not all(name in found for name in names):
-        raise BeamcubeError(
-            "The plane terrain needs the slope of the ground. Give a horizon that comes from an "
-            "elevation model."
-        )
+    found = for_planes(xr.Dataset() if horizon is None else _on_pixels(horizon, like), planes)
     attrs = {} if horizon is None else {SHADED_BY: name_of(found)}
-    return {name: found[name].reset_coords(drop=True) for name in names}, attrs
+    return {str(name): values.reset_coords(drop=True) for name, values in found.items()}, attrs
 
 
 def marked(result: xr.Dataset, attrs: dict[str, str]) -> xr.Dataset:

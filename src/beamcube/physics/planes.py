@@ -17,6 +17,11 @@ from beamcube.physics.scene import Scene
 Angle = Any
 """Degrees; a rule ("latitude" for a tilt, "equator" for an azimuth); or a grid of degrees."""
 
+NO_SLOPE = (
+    "The plane terrain needs the slope of the ground. Give an elevation model as the horizon, or "
+    "in a run as the terrain."
+)
+
 _RULES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "latitude": np.abs,
     "equator": lambda latitude: np.where(latitude < 0, np.float32(0), np.float32(180)),

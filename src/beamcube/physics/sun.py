@@ -67,7 +67,7 @@ class Slots:
     def __len__(self) -> int:
         return len(self.times)
 
-    def __getitem__(self, span: slice) -> Self:
+    def __getitem__(self, span: slice | np.ndarray) -> Self:
         return replace(self, **{f.name: getattr(self, f.name)[span] for f in fields(self)[1:]})
 
     @property

@@ -16,6 +16,7 @@ from beamcube.stations.lists import read_sites
 from beamcube.terrain import horizons
 from beamcube.terrain.elevation import Elevation
 from beamcube.terrain.places import horizons_at
+from beamcube.terrain.survey import AT_SITES, ON_GRIDS
 
 
 def horizon(
@@ -70,9 +71,9 @@ def horizon(
     if directions and not isinstance(source, Elevation):
         raise BeamcubeError("directions is for an elevation model. Leave it out for a profile.")
     if listed is not None:
-        result = _at_sites(source, listed, int(directions or horizons.AT_SITES))
+        result = _at_sites(source, listed, int(directions or AT_SITES))
     elif isinstance(source, Elevation):
-        result = horizons.on_grid(source, int(directions or horizons.ON_GRIDS))
+        result = horizons.on_grid(source, int(directions or ON_GRIDS))
     else:
         result = source
     if path:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple, Self
 
@@ -10,8 +11,9 @@ import numpy as np
 
 from beamcube.errors import BeamcubeError
 from beamcube.sources.ancillary import check_plausible, check_units
-from beamcube.sources.fields import Field
+from beamcube.sources.fields import Field, nearest_cells
 from beamcube.sources.grid import Grid
+from beamcube.sources.header import about
 from beamcube.sources.layout import Window, find_structure
 from beamcube.sources.listing import base_name
 from beamcube.sources.stamps import format_time, named_periods, read_times
@@ -36,6 +38,8 @@ class Albedo:
     unit: str
     """What a map stands for: "month of any year", "month", "day" or "moment"."""
     reach: np.timedelta64
+    window: Window
+    """The part of the maps that is read."""
 
     @classmethod
     def open(cls, spec: str) -> Self | None:
@@ -56,28 +60,60 @@ class Albedo:
         unit = "month" if 28 * _DAY <= step <= 31 * _DAY else "day" if step == _DAY else "moment"
         if unit == "month" and times.size == np.unique(_month(times)).size == 12:
             unit = "month of any year"
-        return cls(grid, times, maps, unit, max(step, _LONGEST_GAP))
+        return cls(
+            grid, times, maps, unit, max(step, _LONGEST_GAP), Window(*map(range, grid.shape))
+        )
 
     @property
     def is_climatology(self) -> bool:
         return self.unit == "month of any year"
 
+    @cached_property
+    def paths(self) -> list[str]:
+        """Of each map."""
+        return [each.field.path for each in self.maps]
+
+    @property
+    def title(self) -> str:
+        return "a monthly climatology" if self.is_climatology else "a series of maps"
+
     def numbers(self, moments: np.ndarray) -> np.ndarray:
         """For each moment, which map is of its month or its day, or else is the nearest."""
         if self.is_climatology:
             return np.argsort(_month(self.times))[_month(moments)]
+        return self._halfway.searchsorted(self._counted(moments))
+
+    @cached_property
+    def _halfway(self) -> np.ndarray:
+        return np.convolve(self._counted(self.times), [0.5, 0.5])[1:-1]
+
+    def _counted(self, times: np.ndarray) -> np.ndarray:
         kind = {"month": "M8[M]", "day": "M8[D]", "moment": "M8[s]"}[self.unit]
-        own, wanted = (times.astype(kind).astype(np.int64) for times in (self.times, moments))
-        return np.searchsorted((own[1:] + own[:-1]) / 2, wanted)
+        return times.astype(kind).astype(float)
 
     def check_covers(self, moments: np.ndarray) -> None:
-        far = abs(self.times[self.numbers(moments)] - moments) > self.reach
+        nearest = self.times[self.numbers(moments)]
+        far = abs(nearest - moments) > self.reach
+        if self.unit == "month":
+            far = self._counted(nearest) != self._counted(moments)
         if far.any() and not self.is_climatology:
             raise BeamcubeError(
                 f"The albedo has no map near {format_time(moments[far][0])}. It runs from "
                 f"{format_time(self.times[0])} to {format_time(self.times[-1])}. Add the missing "
                 "files, set start and end, or give a monthly climatology."
             )
+
+    def over(self, grid: Grid) -> Self:
+        """With only as much of the maps as that grid needs."""
+        with about(self.maps[0].field.path):
+            _, *cells = nearest_cells(self.grid, grid)
+        parts = (slice(max(index.min() - 2, 0), index.max() + 3) for index in cells)
+        return replace(self, window=self.window.part(*parts))
+
+    def index_of(self, latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
+        """Fractional rows and columns in what `read` gives."""
+        corner = [[self.window.rows.start], [self.window.columns.start]]
+        return np.subtract(self.grid.index_of(latitude, longitude), corner)
 
     def during(self, moments: np.ndarray) -> Self:
         """With only the maps that these moments need."""
@@ -86,7 +122,7 @@ class Albedo:
         first, last = self.numbers(moments[[0, -1]])
         return replace(self, times=self.times[first : last + 1], maps=self.maps[first : last + 1])
 
-    def read(self, numbers: Sequence[int], window: Window) -> np.ndarray:
+    def read(self, numbers: Sequence[int]) -> np.ndarray:
         """Some of the maps, as (map, row, column)."""
         images = []
         for field, maps in groupby((self.maps[n] for n in numbers), lambda each: each.field):
@@ -96,7 +132,7 @@ class Albedo:
                 if not grid.matches(self.grid):
                     raise BeamcubeError("Its grid differs from that of the first file. Regrid it.")
                 variable, span = file.variables[name], slice(positions.min(), positions.max() + 1)
-                stored = structure.layout.read(variable, window, span)[positions - span.start]
+                stored = structure.layout.read(variable, self.window, span)[positions - span.start]
                 images.append(Packing.of(variable).decoded(stored, np.float32))
                 check_plausible("albedo", images[-1].round(3))  # Packing may overshoot 1 a little.
         return np.concatenate(images)

@@ -99,7 +99,7 @@ def _sample(variable: Variable, layout: Layout, own_grid: Grid, grid: Grid) -> n
     everything = Window(*map(range, own_grid.shape))
     if own_grid.matches(grid):
         return packing.decoded(layout.read(variable, everything)[0], np.float32)
-    on_earth, rows, columns = _nearest_cells(own_grid, grid)
+    on_earth, rows, columns = nearest_cells(own_grid, grid)
     samples = np.empty(rows.size, np.float32)
     if rows.size:
         across = slice(columns.min(), columns.max() + 1)
@@ -115,7 +115,7 @@ def _sample(variable: Variable, layout: Layout, own_grid: Grid, grid: Grid) -> n
     return values
 
 
-def _nearest_cells(own_grid: Grid, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def nearest_cells(own_grid: Grid, grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Which cells of `grid` are on the Earth, and the row and column nearest to each of those."""
     latitude, longitude = grid.locate()
     on_earth = np.isfinite(latitude)

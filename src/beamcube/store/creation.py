@@ -17,7 +17,7 @@ from beamcube.errors import BeamcubeError
 from beamcube.storage.location import Location
 from beamcube.store.cube import Store, attributes_at
 from beamcube.store.history import History
-from beamcube.store.layout import Tile
+from beamcube.store.layout import HORIZON_STEP, NO_VALUE, Tile
 from beamcube.store.ledger import FOLDER, Checksums, checksum, read_json
 from beamcube.store.metadata import ATTRIBUTES
 from beamcube.store.zarr_format import Array, group_document
@@ -30,7 +30,7 @@ HEARTBEAT = 5
 _ARRAY_NAME = re.compile(
     rf"({'|'.join(ATTRIBUTES)})(_coverage)?|crs|interval|x|y|time_bounds|month|plane\d+\.\w+"
 )
-_OF_THE_UNITS = "units", "periods", "days", "drafts", "footprint.json"
+_OF_THE_UNITS = "units", "periods", "days", "drafts", "horizon", "footprint.json"
 _TIME_CHUNK = 2**15
 _EPOCH = {"units": "seconds since 1970-01-01", "calendar": "standard"}
 
@@ -111,6 +111,14 @@ def write_pixels(store: Store, tile: Tile, grids: Mapping[str, np.ndarray]) -> C
         array = store.layout.grid(name)
         written |= _write(store, array.key(*tile.index), array.encode(store.layout.padded(values)))
     return written
+
+
+def write_horizon(store: Store, tile: Tile, degrees: np.ndarray) -> Checksums:
+    """One tile, as (direction, row, column)."""
+    steps = np.full((len(degrees), *store.layout.tile_shape), NO_VALUE, np.int16)
+    known = np.nan_to_num(np.rint(degrees / HORIZON_STEP), nan=NO_VALUE)
+    steps[:, : tile.shape[0], : tile.shape[1]] = known
+    return _write(store, store.horizons.key(*tile.index), store.horizons.encode(steps))
 
 
 def describe(store: Store, contents: Contents, pixels: Checksums) -> None:

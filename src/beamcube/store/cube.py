@@ -15,7 +15,7 @@ from beamcube.physics.engine import TILTED
 from beamcube.storage.location import Location
 from beamcube.store.atlas import AtlasLayout
 from beamcube.store.history import History
-from beamcube.store.layout import Key, Layout, Tile
+from beamcube.store.layout import NO_VALUE, Key, Layout, Tile
 from beamcube.store.ledger import FOLDER, Ledger, read_json
 from beamcube.store.metadata import FORMAT_VERSION, check_format
 from beamcube.store.zarr_format import Array, DamagedShard
@@ -113,9 +113,15 @@ class Store:
     def write_note(self, name: str, contents: Any) -> None:
         (self.path / f"{FOLDER}/{name}.json").write(json.dumps(contents).encode())
 
+    @property
+    def horizons(self) -> Array:
+        """In steps of HORIZON_STEP, by direction. They are for the units, and not for readers."""
+        chunk = -1, *self.layout.tile_shape
+        return Array(f"{FOLDER}/horizon", (), (), np.dtype("<i2"), NO_VALUE, chunk)
+
     def pixels(self, name: str, tile: Tile) -> np.ndarray:
         """One tile of a stored grid, such as the scan delay, padded with NaN."""
-        array = self.layout.grid(name)
+        array = self.horizons if name == "horizon" else self.layout.grid(name)
         file = self.path / array.key(*tile.index)
         try:
             return array.decode(file.read())

@@ -15,6 +15,7 @@ from beamcube.store.zarr_format import Array
 
 PRECISION = 0.1
 NO_VALUE = -32768
+HORIZON_STEP = 0.01
 
 # A chunk of six hours by 64 × 64 pixels costs a map and a point's series about alike.
 _CHUNK_SIDE, _CHUNKS_PER_DAY, _CHUNKS_PER_TILE_SIDE = 64, 4, 4

@@ -36,6 +36,8 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
     "dhi": _irradiance(
         "diffuse horizontal irradiance", "surface_diffuse_downwelling_shortwave_flux_in_air"
     ),
+    "unshaded_ghi": _irradiance("global horizontal irradiance without the terrain's shade"),
+    "unshaded_dni": _irradiance("direct normal irradiance without the terrain's shade"),
     "gti": _irradiance("global tilted irradiance"),
     "gti_beam": _irradiance("tilted irradiance from the beam"),
     "gti_sky": _irradiance("tilted irradiance from the sky"),
@@ -53,6 +55,10 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
     "lat": {"standard_name": "latitude", "units": "degrees_north"},
     "lon": {"standard_name": "longitude", "units": "degrees_east"},
     "altitude": {"standard_name": "surface_altitude", "units": "m"},
+    "slope": {"standard_name": "ground_slope_angle", "units": "degree"},
+    "aspect": {"long_name": "downhill direction, clockwise from true north", "units": "degree"},
+    "sky_view": {"long_name": "sky view factor of the ground", "units": "1"},
+    "cut_short": {"long_name": "share of directions in which the terrain ends early", "units": "1"},
     "albedo": {"standard_name": "surface_albedo", "units": "1"},
     "scan_delay": {"long_name": "time from the stamp until the pixel was seen", "units": "s"},
 }

@@ -5,6 +5,7 @@ from typing import Any
 
 from beamcube._version import __version__
 from beamcube.errors import unknown
+from beamcube.physics.shading import SHADED_BY
 from beamcube.store.metadata import ATTRIBUTES, OF_THE_STORE, ORIGIN
 from beamcube.sums.periods import CELL_METHODS, SOLAR, time_coordinates
 from beamcube.sums.plan import Sums
@@ -62,6 +63,7 @@ def variable(name: str, source: Mapping[Any, Any], sums: Sums, prefix: str) -> t
         "method": source.get("method", sums.method_for(name).name),
         "grid_mapping": source["grid_mapping"],
         **{key: source.get(key) for key in ORIGIN if name == "ghi"},
+        SHADED_BY: source.get(SHADED_BY),
     }
     covered = f"share of the daylight with a value of {name}"
     coverage = {"long_name": covered, "units": "1", "grid_mapping": source["grid_mapping"]}

@@ -9,9 +9,10 @@ import xarray as xr
 
 from beamcube.blocks.cuts import Cuts
 from beamcube.blocks.planned import margins_of, remembered
-from beamcube.errors import BeamcubeError
+from beamcube.errors import BeamcubeError, doubt
 from beamcube.lazy import blockwise
 from beamcube.lazy.conversion import as_dataset, as_table, irradiances, layers
+from beamcube.lazy.shade import is_shaded
 from beamcube.lazy.time_axis import interval_coordinate, stamps_of, timing_of
 from beamcube.physics import gaps
 from beamcube.physics.engine import Recipe
@@ -42,6 +43,11 @@ def fill_gaps(cube: Any, limit: str = "30min") -> Any:
     lazy as the input. `separate` takes it, and keeps `Flag.FILLED`.
     """
     dataset = as_dataset(cube)
+    if is_shaded(dataset):
+        doubt(
+            "This irradiance is shaded, and a gap at the edge of the shade is blurred by filling. "
+            "Fill the unshaded GHI instead, and shade the result."
+        )
     alone = isinstance(cube, xr.DataArray | pd.Series)
     result = filled(dataset, irradiances(dataset, [*map(str, dataset)] if alone else None), limit)
     return as_table(result, cube) if isinstance(cube, pd.Series | pd.DataFrame) else result

@@ -11,6 +11,7 @@ import xarray as xr
 from beamcube.blocks.cuts import Cuts, recut_axis
 from beamcube.blocks.planned import remembered
 from beamcube.physics.gaps import Receiver
+from beamcube.physics.shading import SHADED_BY
 from beamcube.sources.stamps import following
 from beamcube.sources.sun_check import Warner
 from beamcube.sums.months import Months, finished, month_runs
@@ -68,7 +69,7 @@ def _slots(sums: Sums, layer: xr.DataArray, receiver: Receiver, tiles: Tiles) ->
     """The tally of hours, or of days."""
     axis, dates, false_zeros = sums.axis, sums.dates, bool(layer.attrs.get("false_zeros"))
     solar, method = sums.timezone == SOLAR, sums.method_for(layer.name)
-    warn = Warner() if layer.name == "ghi" else None
+    warn = Warner() if layer.name == "ghi" and SHADED_BY not in layer.attrs else None
     add = Summation(axis, method, receiver, solar, false_zeros, sums.plant, warn)
     starts = midnights(np.append(dates, following(dates[-1])), zone_of(sums.timezone))
     spans = []

@@ -21,23 +21,16 @@ from beamcube.store.encoding import packing, storable
 from beamcube.store.metadata import ATTRIBUTES
 from beamcube.terrain.elevation import Elevation, open_elevation
 from beamcube.terrain.profiles import Profiles, around, read_profiles
-from beamcube.terrain.survey import BLOCK, MAPS, Survey, sky_view
+from beamcube.terrain.survey import AT_SITES, BLOCK, MAPS, Survey, sky_view
 
 FORMAT_VERSION = 1
-AT_SITES, ON_GRIDS = 360, 36
-"""The usual numbers of directions."""
-
 VALUES_IN_MEMORY = 1 << 27
 _TILE = 4 * BLOCK
 _FORMAT = "beamcube_horizon_format"
 _ATTRIBUTES = {
     "azimuth": {"long_name": "direction, clockwise from true north", "units": "degree"},
     "horizon": {"long_name": "height of the horizon", "units": "degree"},
-    "sky_view": {"long_name": "sky view factor of the ground", "units": "1"},
-    "slope": {"standard_name": "ground_slope_angle", "units": "degree"},
-    "aspect": {"long_name": "downhill direction, clockwise from true north", "units": "degree"},
-    "altitude": ATTRIBUTES["altitude"],
-    "cut_short": {"long_name": "share of directions in which the model ends early", "units": "1"},
+    **{name: ATTRIBUTES[name] for name in MAPS},
     "latitude": ATTRIBUTES["lat"],
     "longitude": ATTRIBUTES["lon"],
 }

@@ -8,19 +8,18 @@ import pandas as pd
 import xarray as xr
 
 from beamcube.errors import BeamcubeError, doubt
+from beamcube.physics.planes import NO_SLOPE, Plane, Terrain
 from beamcube.sources.coordinates import find_grid
 from beamcube.sources.grid import REACH, Grid
 from beamcube.terrain.elevation import Elevation
 from beamcube.terrain.horizons import (
-    AT_SITES,
-    ON_GRIDS,
     Source,
     at_sites,
     name_of,
     of_layers,
     open_source,
 )
-from beamcube.terrain.survey import Survey
+from beamcube.terrain.survey import AT_SITES, ON_GRIDS, Survey
 
 _SAME_SITE = 0.5  # Kilometres.
 
@@ -49,6 +48,14 @@ def horizons_of(horizon: Any, sites: pd.DataFrame) -> xr.Dataset:
     latitude, longitude = sites["latitude"].to_numpy(), sites["longitude"].to_numpy()
     source = open_source(horizon, latitude=latitude.mean())
     return horizons_at(source, latitude, longitude, list(sites.index))
+
+
+def for_planes(horizons: xr.Dataset, planes: Sequence[Plane]) -> xr.Dataset:
+    """As much as the engine needs."""
+    sloping = ["slope", "aspect"] * any(isinstance(plane, Terrain) for plane in planes)
+    if not all(name in horizons for name in sloping):
+        raise BeamcubeError(NO_SLOPE)
+    return horizons[[name for name in ("horizon", *sloping) if name in horizons]]
 
 
 def _surveyed(model: Elevation, latitude: np.ndarray, longitude: np.ndarray) -> xr.Dataset:

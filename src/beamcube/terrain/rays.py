@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from pyproj import Geod
 
 from beamcube.physics.compiler import compiled, formula, multiply_add, over_cells
 from beamcube.physics.elementary import DEGREE, arccos, at_least
@@ -19,7 +18,6 @@ from beamcube.sources.grid import Grid
 REACH = 100e3
 """Metres. Beyond, a summit 2500 m above the site stands less than 1° high."""
 
-_EARTH = Geod(ellps="WGS84")
 _DIAMETER = 2 * 6371e3
 _PROBE = 1000.0  # Metres to either side, from which a ray's course over the grid is found.
 _ON_THE_LINE = 1e-3  # Of a cell.
@@ -35,9 +33,11 @@ class Rays:
 
     @classmethod
     def at(cls, grid: Grid, latitude: float, longitude: float, directions: int) -> Self:
+        from pyproj import Geod  # Not before it is needed: every run imports this module.
+
         azimuths = np.linspace(0, 360, directions, endpoint=False)
-        each = np.ones(directions)
-        east, north, _ = _EARTH.fwd(each * longitude, each * latitude, azimuths, each * _PROBE)
+        each, earth = np.ones(directions), Geod(ellps="WGS84")
+        east, north, _ = earth.fwd(each * longitude, each * latitude, azimuths, each * _PROBE)
         index = np.stack(grid.index_of([latitude, *north], [longitude, *east]), axis=1)
         ahead = index[1:] - index[0]
         behind = np.roll(ahead, directions // 2, axis=0)

@@ -18,6 +18,9 @@ from beamcube.terrain.rays import REACH, Rays, from_block, from_site, height_at
 MAPS = "sky_view", "slope", "aspect", "altitude", "cut_short"
 """What is found beside the horizon, in the order of the layers that follow its directions."""
 
+AT_SITES, ON_GRIDS = 360, 36
+"""The usual numbers of directions."""
+
 BLOCK = 128
 """The most cells along the side of a block whose rays are parallel."""
 
