@@ -29,7 +29,7 @@ source, cube = sys.argv[1:]
 for end in "2005-03", None:
     shutil.rmtree(cube, ignore_errors=True)
     times = [time.perf_counter()]
-    bc.run(source, cube, end=end)
+    bc.run(source, cube, variable="sarah2_sis", units="W m-2", scan_delay=480, end=end)
     times.append(time.perf_counter())
     bc.aggregate(cube, "mean-year").compute()
 print(times[1] - times[0], time.perf_counter() - times[1])

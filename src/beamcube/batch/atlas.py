@@ -1,6 +1,5 @@
 """An atlas: what `aggregate` would make of a cube, from slots that are never stored."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -53,13 +52,29 @@ class DailySums:
     overlay: Overlay
 
     def add(self, column: Column, block: Block, pieces: Iterable[Piece]) -> None:
-        layout, by_key = layout_of(self.store), defaultdict(list)
+        """Most pixels have no gap. They are added up piece by piece, and without their nights."""
+        layout, own = layout_of(self.store), self.store.layout.slots(self.unit)
+        step = layout.slots_per_row
+        bins = np.arange(layout.whole(self.unit).start, own.stop + step, step)
+        keys = [key for key in self.shards.arrays if key.name in self.recipe.variables]
+        dark = without_light("ghi", block)
+        totals = {key: np.tile(dark, (len(bins) - 1, 1)) for key in keys}
+        kept: dict[Key, list[Any]] = {key: [] for key in keys}
         for name, (*plane, rows, cells), values in pieces:
-            by_key[Key(name, tuple(plane))].append((rows, cells, values))
-        for key in self.shards.arrays:
-            if key.name not in self.recipe.variables:
-                continue
-            tally = self._tally(key, block, by_key[key])
+            first, last = (
+                (own.start + row - bins[0]) // step for row in (rows.start, rows.stop - 1)
+            )
+            edges = np.maximum(bins[first : last + 2] - (own.start + rows.start), 0)
+            totals[key := Key(name, tuple(plane))][first : last + 1, cells] += gaps.sums(
+                values, edges
+            )
+            kept[key].append((rows, cells, values))
+        for key in keys:
+            tally = np.empty((len(bins) - 1, 2, len(dark)), np.float32)
+            tally[:, TOTAL] = totals[key] * (layout.interval / 3600)
+            tally[:, COVERAGE] = ~np.isnan(totals[key])
+            if (gappy := self._with_gaps(tally, bins, block, dark)).size:
+                tally[..., gappy] = self._made_up(key, bins, block, kept[key], gappy)
             if layout.period == "hour":
                 tally = finished(self.sums, tally)
             fields = {
@@ -75,44 +90,32 @@ class DailySums:
             for each, values in fields.items():
                 self.shards.put(each, column, self.shards.blank(each, len(tally), values))
 
-    def _tally(self, key: Key, block: Block, pieces: list[Any]) -> np.ndarray:
-        """Most pixels have no gap, and are added up piece by piece, without their nights."""
-        layout, dark = layout_of(self.store), without_light(key.name, block)
-        own, first, step = (
-            layout.slots(self.unit),
-            layout.whole(self.unit).start,
-            layout.slots_per_row,
-        )
-        bins = np.arange(first, own.stop + step, step)
-        totals = np.zeros((len(bins) - 1, len(dark))) + dark
-        for rows, cells, values in pieces:
-            edges = bins - own.start - rows.start
-            some = slice(edges.searchsorted(0, "right") - 1, edges.searchsorted(len(values)))
-            totals[some, cells] += gaps.sums(values, edges[some.start : some.stop + 1].clip(0))
-        absent = np.isnan(totals)
-        tally = np.stack([totals * (layout.interval / 3600), ~absent], axis=1, dtype=np.float32)
-        cut_short = (bins[0], bins[-1]) != (own.start, own.stop)
-        (gappy,) = ((absent.any(0) | cut_short) & (dark == 0)).nonzero()
-        if not cut_short and layout.period != "hour":  # A day over the sea has nothing to go by.
-            gappy = gappy[~np.isnan(block.cells["ghi"][:, gappy]).all(0)]
-        if gappy.size:
-            slots = np.zeros((len(own), len(dark)), np.float32)
-            for rows, cells, values in pieces:
-                slots[rows, cells] = values
-            tally[..., gappy] = self._made_up(
-                key, bins, slots[:, gappy], places(block.pixels, gappy)
-            )
-        return tally
+    def _with_gaps(
+        self, tally: np.ndarray, bins: np.ndarray, block: Block, dark: np.ndarray
+    ) -> np.ndarray:
+        """The pixels whose plain sums will not do."""
+        own, on_earth = self.store.layout.slots(self.unit), dark == 0
+        if (bins[0], bins[-1]) != (own.start, own.stop):
+            return np.flatnonzero(on_earth)
+        gappy = np.flatnonzero(on_earth & ~tally[:, COVERAGE].all(0))
+        if not gappy.size or self.sums.period == "hour":
+            return gappy
+        return gappy[~np.isnan(block.cells["ghi"][:, gappy]).all(0)]  # The sea has no day to mend.
 
-    def _made_up(self, key: Key, bins: np.ndarray, values: np.ndarray, pixels: Pixels) -> Any:
+    def _made_up(
+        self, key: Key, bins: np.ndarray, block: Block, pieces: list[Any], some: np.ndarray
+    ) -> np.ndarray:
         layout, own = self.store.layout, self.store.layout.slots(self.unit)
+        slots = np.zeros((len(own), len(block.pixels["latitude"])), np.float32)
+        for rows, cells, values in pieces:
+            slots[rows, cells] = values
         axis = replace(self.sums.axis, rows=np.arange(own.start, own.stop))
         days = np.arange(bins[0], own.stop + layout.slots_per_day, layout.slots_per_day)
         dates = axis.timing.middles(axis.stamps(days[:-1])).astype("datetime64[D]")
         add = Summation(
             axis, self.sums.method, receiver_of(key, self.recipe), False, False, None, None
         )
-        return add(dates, days, bins, values, pixels)
+        return add(dates, days, bins, slots[:, some], places(block.pixels, some))
 
 
 def layout_of(store: Store) -> AtlasLayout:

@@ -84,7 +84,7 @@ class Store:
         essence = json.dumps([self.settings, self.layout.as_json() | {"length": 0}], sort_keys=True)
         return hashlib.sha256(essence.encode()).hexdigest()[:16]
 
-    @property
+    @cached_property
     def ledger(self) -> Ledger:
         """Of the work units."""
         return self._ledger("units", self.layout.arrays)

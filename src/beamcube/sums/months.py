@@ -38,7 +38,7 @@ class Months:
             total, coverage = days[:, TOTAL, index], days[:, COVERAGE, index]
             known = (coverage >= min(self.least, _ENOUGH_WITHIN_A_MONTH)) & (coverage > 0)
             known &= ~np.isnan(total)
-            daylight = gaps.extraterrestrial_daily(self.dates, group["latitude"])
+            daylight = _daylight(self.dates.tobytes(), group["latitude"].astype("f4").tobytes())
             tally[:, DAYLIGHT, index] = whole = gaps.sums(daylight, self.edges)
             for field, share in (COVERAGE, coverage), (KNOWN, known):
                 covered = gaps.sums(share * daylight[self.present], own)
@@ -123,6 +123,14 @@ def _long_term(
     # Without all twelve months there is no telling how much daylight a year has.
     weights = daylight + 1e-9 if len(sums.months) >= 12 else np.ones_like(daylight)
     return total.sum(0)[None], np.nan_to_num((coverage * weights).sum(0) / weights.sum(0))[None]
+
+
+@lru_cache(maxsize=32)
+def _daylight(days: bytes, latitudes: bytes) -> np.ndarray:
+    """Every variable asks for the same, and the pixels of a row often share their latitude."""
+    distinct, index = np.unique(np.frombuffer(latitudes, np.float32), return_inverse=True)
+    dates = np.frombuffer(days, "datetime64[D]")
+    return gaps.extraterrestrial_daily(dates, distinct).take(index, axis=1)
 
 
 @lru_cache(maxsize=16)
