@@ -232,3 +232,16 @@ def test_albedo_that_changes_ends_or_has_gaps_is_noticed(tmp_path, cube):
     assert (after["0"] == before["0"], after["1"] == before["1"]) == (True, False)
     usual = load(bc.run(source, tmp_path / "usual.zarr", planes="90/180", **PLAIN))
     np.testing.assert_array_equal(load(cube)["gti"][0, 24:], usual["gti"][0, 24:])
+
+
+def test_a_scan_delay_that_changes_reaches_every_cell(tmp_path):
+    ghi = satellite(days=2)
+    change = ghi["time"].values[24].astype("datetime64[D]")
+    ghi.to_netcdf(source := tmp_path / "ghi.nc")
+    both, early, late = (
+        load(bc.run(source, tmp_path / f"{n}.zarr", terrain=level(), scan_delay=delay, **PLAIN))
+        for n, delay in enumerate([f"900,{change}=0", 900, 0])
+    )
+    np.testing.assert_array_equal(both["dni"][:24], early["dni"][:24])
+    np.testing.assert_array_equal(both["dni"][24:], late["dni"][24:])
+    assert abs(early["dni"] - late["dni"]).max() > 50

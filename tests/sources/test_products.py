@@ -152,7 +152,7 @@ def test_sarah_before_2006_has_the_slower_scan_of_mviri(tmp_path):
     assert archive(tmp_path, start="2006").scan_delay() == 360
     with pytest.warns(BeamcubeWarning, match="or to mviri,2006-01-01=sarah to accept"):
         both = archive(tmp_path)
-    delays = {name: both.delay_of(name).item() for name in both.delays}
+    delays = {name: both.scan_delay(name=name).item() for name in both.delays}
     assert delays == {"scan_delay": 750, "scan_delay_from_2006_01_01": 360}
 
 

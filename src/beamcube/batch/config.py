@@ -19,6 +19,7 @@ import numpy as np
 from beamcube.batch.job import Job
 from beamcube.errors import BeamcubeError, unknown
 from beamcube.physics.model import Model
+from beamcube.sources.delays import by_period, joined
 from beamcube.sources.options import checked_box
 
 _KEYS = ["inputs", *(field.name for field in fields(Job))]
@@ -111,6 +112,8 @@ def _anchored(value: Any, folder: Path, always: bool) -> Any:
         return {key: _anchored(item, folder, always) for key, item in value.items()}
     if not isinstance(value, str) or not value or "://" in value:
         return value
+    if len(periods := by_period(value) if "=" in value and not always else {}) > 1:  # Scan delays.
+        return joined(_anchored(periods, folder, always))
     names_file = always or isfile(folder / value.rsplit(":", 1)[0]) or ".zarr" in value  # noqa: PTH113
     if always and re.search(r"[*?]", value):  # Brackets in the folder's name are no pattern.
         folder = Path(glob.escape(str(folder)))

@@ -9,9 +9,11 @@ import numpy as np
 from beamcube.batch.atlas import sums_of
 from beamcube.batch.footprint import Footprint
 from beamcube.batch.plan import Plan
+from beamcube.errors import BeamcubeError
 from beamcube.physics.engine import UNSHADED
 from beamcube.physics.timing import Timing
 from beamcube.sources import climatology
+from beamcube.sources.delays import by_period
 from beamcube.store import acdd, creation
 from beamcube.store.creation import Contents, Coordinate
 from beamcube.store.cube import Store, attributes_at
@@ -38,7 +40,7 @@ def contents_of(store: Store, plan: Plan) -> Contents:
         **plan.shade,
         "history": history,
     }
-    contents = Contents(grid.dims, coordinates, grid_names(plan), [], attrs, {})
+    contents = Contents(grid.dims, coordinates, grid_names(store, plan), [], attrs, {})
     contents = (_of_atlas if plan.period else _of_cube)(contents, store, plan)
     return replace(contents, renewed=_for_catalogues(contents, store, plan))
 
@@ -89,16 +91,24 @@ def _interval(timing: Timing) -> Coordinate:
     return Coordinate((), np.array(timing.interval, np.int32), interval_attributes(timing))
 
 
-def grid_names(plan: Plan) -> list[str]:
+def grid_names(store: Store, plan: Plan) -> list[str]:
     """The values per pixel that are stored, so that no unit has to work them out again."""
     located = [] if "lat" in plan.grid.axes else ["lat", "lon"]
     altitude = ["altitude"] if plan.recipe.needs_altitude else []
-    names = [*located, "scan_delay", *altitude, *(MAPS if plan.relief else ()), *plan.grids]
+    delays = by_period(store.settings["scan_delay"])
+    names = [*located, *delays, *altitude, *(MAPS if plan.relief else ()), *plan.grids]
     return [name for name in dict.fromkeys(names) if name != "horizon"]
 
 
 def write_grids(store: Store, plan: Plan) -> Checksums:
-    archive, names, footprint, written = plan.inputs.ghi, grid_names(plan), Footprint(), Checksums()
+    archive, names = plan.inputs.ghi, grid_names(store, plan)
+    footprint, written = Footprint(), Checksums()
+    delays = by_period(store.settings["scan_delay"])
+    if not delays.items() <= by_period(plan.settings["scan_delay"]).items():
+        raise BeamcubeError(
+            f"The scan delays of {store.path} must be written again, and this input has only some "
+            "of them. Run once with an input from the cube's first slot on."
+        )
     late = sums_of(store).axis.lateness if plan.period == "hour" else 0
     if plan.relief:
         _log.info("Finding the horizons of %d x %d cells.", *store.layout.shape)
@@ -107,13 +117,15 @@ def write_grids(store: Store, plan: Plan) -> Checksums:
         values["lat"], values["lon"] = place = plan.grid.locate(tile.rows, tile.columns)
         if plan.relief and plan.above:
             values |= plan.relief.maps(tile.rows, tile.columns)
-            delay = plan.above.at(plan.above.scan_delay, plan.above.index_of(*place))
-        else:
-            delay = archive.scan_delay(tile.rows, tile.columns)
         if "horizon" in values:
             written |= creation.write_horizon(store, tile, values["horizon"])
-        footprint.add(*place, delay)
-        values["scan_delay"] = delay + late
+        for name in delays:
+            if plan.relief and plan.above:
+                delay = plan.above.at(plan.above.scan_delays[name], plan.above.index_of(*place))
+            else:
+                delay = archive.scan_delay(tile.rows, tile.columns, name)
+            footprint.add(*place, delay)
+            values[name] = delay + late
         if "altitude" in names:
             values["altitude"] = climatology.altitude(*place, values.get("altitude"))
         written |= creation.write_pixels(store, tile, {name: values[name] for name in names})

@@ -70,7 +70,7 @@ class Request:
             reading = replace(reading, start=str(first - margin), end=str(last + margin))
             # The delay stays that of the period, even if the instrument changed in the margin.
             wider = open_archive(self.paths, replace(reading, scan_delay=0))
-            archive = replace(wider, delay=archive.delay)
+            archive = replace(wider, delay=archive.delay, later_delays=archive.later_delays)
         layers = {"ghi": archive}
         for name, spec in self.clear_sky.items():
             layers[name] = _open_beside(archive, name, spec, reading)

@@ -13,6 +13,7 @@ from beamcube.batch.contents import contents_of, write_grids
 from beamcube.batch.inputs import UNREAD, Inputs
 from beamcube.batch.plan import Plan
 from beamcube.errors import BeamcubeError
+from beamcube.sources.delays import in_force
 from beamcube.sources.stamps import format_time
 from beamcube.storage.addresses import lies_in, locate
 from beamcube.storage.location import Location
@@ -84,7 +85,13 @@ def _wanted(path: Location, old: Store | None, plan: Plan) -> Store:
     start = int(inputs.first.astype(int))
     layout = Layout(start, timing.interval, 0, plan.grid.shape, precision=precision)
     layout = replace(layout, length=layout.slot_at(inputs.last) + 1)
-    store = Store(path, layout, json.loads(json.dumps(plan.settings)))
+    settings = json.loads(json.dumps(plan.settings))
+    if old:  # A job needs to agree with a scan delay that changes only in its own period.
+        middles = timing.middles(np.array([inputs.first, inputs.last]))
+        there, here = old.settings["scan_delay"], settings["scan_delay"]
+        same = in_force(there, middles) == in_force(here, middles)
+        settings["scan_delay"] = there if same and start >= old.layout.start else here
+    store = Store(path, layout, settings)
     if old:
         _check_settings(old, store)
         check_no_stray(old, inputs)

@@ -19,6 +19,7 @@ from beamcube.physics.shading import SHADED_BY
 from beamcube.physics.transposition import TRANSPOSITION
 from beamcube.sources.ancillary import check_plausible, check_units
 from beamcube.sources.archive import Archive
+from beamcube.sources.delays import joined
 from beamcube.sources.fields import Field
 from beamcube.sources.files import open_file
 from beamcube.sources.grid import Grid
@@ -162,8 +163,9 @@ def _refuse_shaded(archive: Archive) -> None:
 
 def _carried_by(array: Archive) -> dict[str, Any]:
     """What an array says beside its values, which are all that its signatures cover."""
+    delays = {name: _summary(array.scan_delay(name=name)) for name in array.delays}
     return {
-        "scan_delay": _summary(array.scan_delay()),
+        "scan_delay": joined(delays) if array.later_delays else delays["scan_delay"],
         "source": array.source,
         "false_zeros": array.product.false_zeros,
         "earlier calibration": array.header.calibration or "none",

@@ -13,7 +13,7 @@ from beamcube.physics.engine import Block, Recipe
 from beamcube.sources.albedo import Albedo
 from beamcube.sources.sun_check import Finding
 from beamcube.store.layout import Layout
-from beamcube.terrain.relief import Pixels
+from beamcube.terrain.relief import Pixels, height_of_sun
 
 _FRACTION = "producer_diffuse_fraction"
 
@@ -57,7 +57,7 @@ class Downscaled:
         index = self.pixels.index_of(block.pixels["latitude"], block.pixels["longitude"])
         reference = self.pixels.at(self.pixels.altitude, index)
         thinning = downscaling.thinner_air(block.pixels["altitude"], reference)
-        cos_zenith = sun.direction(block.slots[self.lit], block.frames).up
+        cos_zenith = height_of_sun(block.slots[self.lit], block.pixels)
         found = {}
         for name, images in self.images.items():
             values = downscaling.interpolated(images, *index)

@@ -66,7 +66,7 @@ def _workers(job: Job, plan: Plan, store: Store, count: int) -> AbstractContextM
 def _do_units(workers: Workers, plan: Plan, store: Store, due: list[int]) -> dict[int, Exception]:
     """Returns the units that failed. A bad file spoils only its own."""
     layout, margin = store.layout, plan.recipe.margin(store.layout.interval)
-    common = store, plan.recipe, plan.grid, tuple(grid_names(plan)), workers.share
+    common = store, plan.recipe, plan.grid, tuple(grid_names(store, plan)), workers.share
     failures: dict[int, Exception] = {}
     warn = Warner()
 
@@ -92,7 +92,7 @@ def _do_units(workers: Workers, plan: Plan, store: Store, due: list[int]) -> dic
 
 
 def _do_periods(workers: Workers, plan: Plan, store: Store, due: list[Periods]) -> None:
-    common = store, plan.recipe, plan.grid, tuple(grid_names(plan)), workers.share
+    common = store, plan.recipe, plan.grid, tuple(grid_names(store, plan)), workers.share
     _log.info("Summing the days by %s.", plan.period)
     for _, future in _completed(workers, (SumPeriods(each.index, *common, each) for each in due)):
         future.result()

@@ -13,6 +13,7 @@ import xarray as xr
 
 from beamcube.errors import BeamcubeError, lacking
 from beamcube.exporting.raster import Raster
+from beamcube.physics.timing import delays_in
 
 _MOST_BANDS = 65535
 _STAMPS = {"hour": "%Y-%m-%dT%H:%M", "month": "%Y-%m", "year": "%Y", "mean-month": "month %m"}
@@ -36,10 +37,10 @@ def write_geotiff(sums: xr.Dataset, path: Path) -> bool:
     variables = [sums[name].transpose(..., "time", *raster.dims) for name in names]
     bands = [band for variable in variables for band in _bands(variable, sums)]
     counted = sum(math.prod(v.shape[:-2]) for v in variables if f"{v.name}_coverage" in sums)
-    if "scan_delay" in sums.coords:  # Hourly means, whose middle need not be that of their hour.
+    for name in delays_in(sums.coords):  # Hourly means, whose middle need not be the hour's.
         image = variables[0].isel(dict.fromkeys(variables[0].dims[:-2], 0))
-        variables.append(sums["scan_delay"].broadcast_like(image).transpose(*raster.dims))
-        bands.append(("scan_delay", "s"))
+        variables.append(sums[name].broadcast_like(image).transpose(*raster.dims))
+        bands.append((name, "s"))
     if len(bands) > _MOST_BANDS:
         raise BeamcubeError(f"{len(bands)} bands are too many for a GeoTIFF. Write netCDF or Zarr.")
     west, east, south, north = raster.extent

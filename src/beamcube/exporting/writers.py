@@ -14,6 +14,7 @@ import xarray as xr
 
 from beamcube.errors import BeamcubeError, doubt
 from beamcube.exporting.geotiff import write_geotiff
+from beamcube.lazy.positions import delays_of, observed
 from beamcube.outputs import check_free, whole
 from beamcube.store.encoding import storable
 from beamcube.store.metadata import ATTRIBUTES, FORMAT_VERSION
@@ -120,11 +121,10 @@ def _csv(sums: xr.Dataset, path: Path) -> bool:
     sums = sums.drop_vars("time_bounds")
     if np.prod(list(sums.sizes.values())) > _MOST_CSV_ROWS:
         raise BeamcubeError(f"Sizes of {dict(sums.sizes)} are too many rows for CSV. Write netCDF.")
-    asides = set(sums.coords) - {*sums.dims, *_WHERE, "scan_delay"}
-    table = sums.drop_vars(asides).to_dataframe().reset_index()
-    if "scan_delay" in table:  # Hourly means, whose middle need not be that of their hour.
-        seconds = (table.pop("scan_delay") + 1800).round()
-        table["observation_time"] = table["time"] + pd.to_timedelta(seconds, "s")
+    if "scan_delay" in sums.coords:  # Hourly means, whose middle need not be that of their hour.
+        middles = sums["time"].values + np.timedelta64(1800, "s")
+        sums["observation_time"] = observed(delays_of(sums), middles)
+    table = sums.drop_vars(set(sums.coords) - {*sums.dims, *_WHERE}).to_dataframe().reset_index()
     write_csv(table, path, "%.7g")
     return bool(table[_without_coverage(sums)].notna().any(axis=None))
 

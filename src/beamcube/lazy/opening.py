@@ -182,7 +182,7 @@ def _coordinates(archive: Archive, chunks: tuple[int, ...]) -> dict[str, Any]:
         if isinstance(delay, Constant):
             coords[name] = ((), np.float32(delay.seconds), _SCAN_DELAY)
         else:
-            coords[name] = plane(name, partial(archive.delay_of, name), _SCAN_DELAY)
+            coords[name] = plane(name, partial(archive.scan_delay, name=name), _SCAN_DELAY)
     coords["crs"] = ((), np.int32(0), {"long_name": "grid mapping"} | grid.grid_mapping)
     coords["interval"] = interval_coordinate(archive.timing)
     return coords

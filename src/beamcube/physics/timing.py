@@ -78,7 +78,7 @@ def delay_periods(
 ) -> Iterator[tuple[slice, Mapping[str, np.ndarray]]]:
     """Each run of ascending slots that share a delay, and the pixels with only that one."""
     delays = delays_in(pixels)
-    if len(delays) < 2:
+    if len(delays) < 2 or not len(middles):
         yield slice(0, len(middles)), pixels
         return
     others = {name: values for name, values in pixels.items() if name not in delays}

@@ -95,16 +95,9 @@ class Archive:
     def absent(self) -> np.ndarray:
         return self.times[~among(self.times, self.slots.stamps)]
 
-    def scan_delay(self, rows: slice = ALL, columns: slice = ALL) -> np.ndarray:
-        """The one delay of an archive that has no other."""
-        if self.later_delays:
-            raise BeamcubeError(
-                f"The scan delay changes ({self.scan_rule}), and a cube holds only one. Read the "
-                "periods separately with start and end, or set one scan_delay for all."
-            )
-        return self.delay_of("scan_delay", rows, columns)
-
-    def delay_of(self, name: str, rows: slice = ALL, columns: slice = ALL) -> np.ndarray:
+    def scan_delay(
+        self, rows: slice = ALL, columns: slice = ALL, name: str = "scan_delay"
+    ) -> np.ndarray:
         """By one of the `delays`, the seconds from a stamp until each pixel was seen."""
         window = self.header.window.part(rows, columns)
         return self.delays[name].over(self.grid.cut(rows, columns), window)

@@ -117,12 +117,12 @@ SCANS = {scan.name: scan for scan in _SCANS}
 
 
 def find_delays(file: File, header: Header, middles: np.ndarray) -> tuple[Delays, str]:
-    """Those that hold for some of the slots, and the evidence."""
+    """Those from the first slot on, so that a cube can grow into them, and the evidence."""
     delays, evidence = _all_delays(file, header)
     first, last = delay_numbers([*delays], middles[[0, -1]])
-    (_, earliest), *later = [*delays.items()][first : last + 1]
+    (_, earliest), *later = [*delays.items()][first:]
     delays = {"scan_delay": earliest, **dict(later)}
-    for scan in delays.values():
+    for scan in [*delays.values()][: last - first + 1]:
         if isinstance(scan, Scan) and scan.nominal and header.reading.scan_delay is None:
             rules = (getattr(delay, "name", "") for delay in delays.values())
             doubt(
@@ -152,6 +152,14 @@ def joined(parts: Mapping[str, object]) -> str:
     """The reverse of `by_period`."""
     first, *later = parts
     return ",".join([str(parts[first]), *(f"{delay_start(name)}={parts[name]}" for name in later)])
+
+
+def in_force(choice: float | str, middles: np.ndarray) -> list[object]:
+    """The parts of such a text that hold from the first to the last of some slots, with dates."""
+    parts = by_period(choice)
+    first, last = delay_numbers([*parts], middles[[0, -1]])
+    (_, earliest), *later = [*parts.items()][first : last + 1]
+    return [str(earliest), *((name, str(part)) for name, part in later)]
 
 
 def _all_delays(file: File, header: Header) -> tuple[Delays, str]:

@@ -55,7 +55,7 @@ def _delay(archive: Archive) -> str:
         if isinstance(rule, Constant):
             lines.append(f"{since}{rule}")
         else:
-            delay = archive.delay_of(name)
+            delay = archive.scan_delay(name=name)
             lines.append(f"{since}{delay.min():.0f} to {delay.max():.0f} s\n{rule}")
     return "\n".join(lines)
 

@@ -233,10 +233,10 @@ class Sampler:
             return []
         archive, stamps = self.archive, np.array(sorted(self.taken))
         latitude, longitude = (values.ravel() for values in archive.grid.locate(*self._pixels))
-        middle = [slice(side // 2, side // 2 + 1) for side in archive.grid.shape]
+        rows, columns = (slice(side // 2, side // 2 + 1) for side in archive.grid.shape)
         pixels = {"latitude": latitude, "longitude": longitude}
         for name in archive.delays:
-            delay = np.nan_to_num(archive.delay_of(name, *middle)).item()
+            delay = np.nan_to_num(archive.scan_delay(rows, columns, name)).item()
             pixels[name] = np.full(len(latitude), delay)
         ghi = np.array([self.taken[stamp] for stamp in stamps])
         return _Sample.of(ghi, sun.Slots.at(stamps, archive.timing), pixels).findings()

@@ -29,6 +29,7 @@ HEARTBEAT = 5
 # Whatever else a user has put in the cube's folder is not ours to delete.
 _ARRAY_NAME = re.compile(
     rf"({'|'.join(ATTRIBUTES)})(_coverage)?|crs|interval|x|y|time_bounds|month|plane\d+\.\w+"
+    r"|scan_delay_from_[\d_]+"
 )
 _OF_THE_UNITS = "units", "periods", "days", "drafts", "horizon", "footprint.json"
 _TIME_CHUNK = 2**15
@@ -127,7 +128,7 @@ def describe(store: Store, contents: Contents, pixels: Checksums) -> None:
     arrays, written = _write_coordinates(store, static)
     store.write_note("checksums", pixels | written)
     for name in contents.pixels:
-        attrs = ATTRIBUTES.get(name, {"long_name": name, "units": "degree"})
+        attrs = ATTRIBUTES.get(name.partition("_from_")[0], {"long_name": name, "units": "degree"})
         arrays.append(replace(store.layout.grid(name, contents.dims), attrs=attrs))
     along_time = _write_times(store, contents)
     auxiliary = [a.name for a in (*along_time, *arrays) if a.dims != (a.name,)]

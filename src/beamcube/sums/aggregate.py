@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from os import PathLike
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -12,6 +11,7 @@ from beamcube.errors import doubt
 from beamcube.exporting import writers
 from beamcube.lazy.conversion import as_dataset, as_table, expect, irradiances, layers
 from beamcube.lazy.opening import grid_of
+from beamcube.lazy.positions import delays_of
 from beamcube.lazy.time_axis import interval_coordinate, stamps_of, timing_of
 from beamcube.physics.daily import Ramirez
 from beamcube.physics.timing import Timing
@@ -160,12 +160,11 @@ def _within(dataset: xr.Dataset, bbox: Any) -> xr.Dataset:
 
 def _coordinates(dataset: xr.Dataset, sums: Sums) -> dict[Any, Any]:
     kept = {name: c.variable for name, c in dataset.coords.items() if "time" not in c.dims}
-    for name in "interval", "scan_delay":
+    for name in "interval", *delays_of(dataset):
         kept.pop(name, None)
     if sums.period == "hour":  # Still irradiance, so it says when it was seen.
-        delay = dataset.coords.get("scan_delay", xr.DataArray(np.float32(0))).variable
-        delay = delay / np.timedelta64(1, "s") if delay.dtype.kind == "m" else delay
-        kept["scan_delay"] = delay + sums.axis.lateness
-        kept["scan_delay"].attrs = ATTRIBUTES["scan_delay"]
+        for name, delay in delays_of(dataset).items():
+            kept[name] = delay.variable + sums.axis.lateness
+            kept[name].attrs = ATTRIBUTES["scan_delay"]
         kept["interval"] = interval_coordinate(Timing(3600, "start"))
     return kept | description.times(sums)

@@ -17,6 +17,7 @@ from beamcube.lazy.time_axis import interval_coordinate, stamps_of, timing_of
 from beamcube.physics import gaps
 from beamcube.physics.engine import Recipe
 from beamcube.physics.rules import Flag
+from beamcube.physics.timing import delay_periods
 from beamcube.sources.options import format_duration, parse_duration
 from beamcube.store.encoding import storable
 from beamcube.store.metadata import ATTRIBUTES
@@ -137,9 +138,10 @@ def _bridge(
     result[:, 0], result[:, 1] = np.nan, _MISSING
     for index, group in groups(pixels, len(sun)):
         cells = np.ascontiguousarray(values[:, index], np.float32)
-        scene = gaps.scene_of(sun, with_air(group))
-        bridged = gaps.bridged(cells, scene, receiver, longest, false_zeros)
-        result[:, 0, index], result[:, 1, index] = bridged
+        for span, own in delay_periods(with_air(group), sun.times):
+            scene = gaps.scene_of(sun, own)
+            bridged, flags = gaps.bridged(cells, scene, receiver, longest, false_zeros)
+            result[span, 0, index], result[span, 1, index] = bridged[span], flags[span]
     return result[longest:-longest]
 
 

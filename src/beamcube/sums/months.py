@@ -9,7 +9,7 @@ import numpy as np
 
 from beamcube.physics import gaps
 from beamcube.physics.sun import Slots
-from beamcube.physics.timing import Timing
+from beamcube.physics.timing import Timing, delay_periods
 from beamcube.sums.pixels import Pixels, groups, runs, with_air
 from beamcube.sums.plan import ENOUGH, Sums, among
 from beamcube.sums.tally import CLEAR, COVERAGE, DAYLIGHT, FIELDS, KNOWN, TOTAL
@@ -66,7 +66,9 @@ class Months:
         firsts, stops = self.edges[:-1], self.edges[1:]
         nodes = np.unique([firsts, (firsts + stops) // 2, stops - 1])
         sun = _coarse_sun(self.dates[nodes].tobytes())
-        clear = self.receiver.clear_sky(gaps.scene_of(sun, with_air(pixels)))
+        periods = delay_periods(with_air(pixels), sun.times)
+        scenes = (gaps.scene_of(sun[span], own) for span, own in periods)
+        clear = np.concatenate([self.receiver.clear_sky(scene) for scene in scenes])
         clear = gaps.sums(clear, len(_COARSE_DAY) * np.arange(len(nodes) + 1)).astype(np.float32)
         place = np.interp(np.arange(len(self.dates)), nodes, np.arange(len(nodes)))
         before, after = clear[np.floor(place).astype(int)], clear[np.ceil(place).astype(int)]

@@ -11,6 +11,7 @@ import numpy as np
 from beamcube.physics import gaps
 from beamcube.physics.daily import Ramirez, hourly_clearness
 from beamcube.physics.sun import Slots
+from beamcube.physics.timing import delay_periods
 from beamcube.sources.sun_check import Warner, check_cells
 from beamcube.sums.periods import Axis
 from beamcube.sums.pixels import Pixels, groups, with_air
@@ -70,10 +71,13 @@ class Summation:
         for lead in np.unique(leads):
             rows = slice(self.margin - lead, self.margin - lead + count)
             edges, slots = (days - days[0], bins - days[0]), sun[rows]
+            middles = slots.times[(edges[1][:-1] + edges[1][1:] - 1) // 2]
             for index, group in groups(pixels, count, leads == lead):
                 cells = np.ascontiguousarray(values[rows, index], np.float32)
-                sums = self._sums(dates, *edges, cells, slots, group)
-                tally[:, TOTAL, index], tally[:, COVERAGE, index] = sums
+                for span, own in delay_periods(group, middles):
+                    total, coverage = self._sums(dates, *edges, cells, slots, own)
+                    tally[span, TOTAL, index] = total[span]
+                    tally[span, COVERAGE, index] = np.broadcast_to(coverage, total.shape)[span]
         return tally
 
     def _sums(

@@ -1,6 +1,7 @@
 """An elevation model as the grid of a run, and a satellite's images brought to its cells."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,6 +10,7 @@ import numpy as np
 from beamcube.errors import BeamcubeError
 from beamcube.physics import downscaling, rules, sun
 from beamcube.physics.compiler import over_cells
+from beamcube.physics.timing import delay_periods
 from beamcube.sources.archive import Archive
 from beamcube.sources.grid import ALL, Box, Grid
 from beamcube.sources.layout import Window
@@ -76,7 +78,8 @@ class Relief:
             np.bincount(pixel, w, np.prod(source.shape)) for w in (heights[known], None)
         )
         altitude = np.where(count, total / np.maximum(count, 1), np.nan).reshape(source.shape)
-        return Pixels(source, archive.scan_delay(), _spread(altitude.astype(np.float32)))
+        delays = {name: archive.scan_delay(name=name) for name in archive.delays}
+        return Pixels(source, delays, _spread(altitude.astype(np.float32)))
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,7 @@ class Pixels:
     """Those of the satellite, above an elevation model."""
 
     grid: Grid
-    scan_delay: np.ndarray
+    scan_delays: dict[str, np.ndarray]
     altitude: np.ndarray
     """The mean of the terrain in each, which is where its GHI is taken to hold."""
 
@@ -100,8 +103,11 @@ class Pixels:
         self, irradiance: np.ndarray, slots: sun.Slots, is_ghi: bool, false_zeros: bool
     ) -> np.ndarray:
         """From (slot, pixel) to what is interpolated: (row, column, slot)."""
-        place = (*self.grid.locate(ALL, ALL), self.scan_delay.astype(np.float32))
-        cos_zenith = sun.direction(slots, sun.horizon(*(values.ravel() for values in place))).up
+        latitude, longitude = self.grid.locate(ALL, ALL)
+        place = {"latitude": latitude, "longitude": longitude, **self.scan_delays}
+        cos_zenith = height_of_sun(
+            slots, {n: a.astype(np.float32).ravel() for n, a in place.items()}
+        )
         admit, extra = (
             (rules.admit_ghi, [slots.dni_extra[:, None]]) if is_ghi else (rules.admit, [])
         )
@@ -110,6 +116,17 @@ class Pixels:
 
     def as_images(self, cells: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(cells.T).reshape(*self.grid.shape, -1)
+
+
+def height_of_sun(slots: sun.Slots, pixels: Mapping[str, np.ndarray]) -> np.ndarray:
+    """cos(zenith) as (slot, pixel), each slot with the scan delay of its period."""
+    parts = [
+        sun.direction(
+            slots[span], sun.horizon(own["latitude"], own["longitude"], own["scan_delay"])
+        ).up
+        for span, own in delay_periods(pixels, slots.times)
+    ]
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 def _sample(grid: Grid) -> tuple[Any, list[np.ndarray]]:
