@@ -23,8 +23,8 @@ LAYERS = [
     "sources",
     "physics",
     "blocks",
-    "storage",
     "outputs",
+    "storage",
     "errors",
     "_version",
 ]

@@ -146,3 +146,9 @@ def test_whole_watts_are_smaller_and_stay_the_cubes_own(archive, clean, cube):
     assert sizes[0] < 0.8 * sizes[1]
     with pytest.raises(bc.BeamcubeError, match=r"precision is 1 there, and 0\.1 here"):
         bc.run(archive, cube, precision=0.1, **settings)
+
+
+def test_an_atlas_without_its_ledger_is_still_taken_to_longer_periods(archive, cube):
+    whole = bc.aggregate(bc.run(archive, cube, period="day", model="erbs"), "total").compute()
+    shutil.rmtree(cube / "_ledger")
+    np.testing.assert_allclose(bc.aggregate(cube, "total")["dni"], whole["dni"], rtol=1e-5)

@@ -170,6 +170,10 @@ def test_an_atlas_in_a_bucket_is_replaced_only_on_request(ghi, bucket, s3, tmp_p
     address = bc.run(ghi, f"{bucket}/atlas.zarr", period="day", variables="dni", **QUICK)
     local = bc.run(ghi, tmp_path / "atlas.zarr", period="day", variables="dni", **QUICK)
     xr.testing.assert_identical(bc.aggregate(address, "total"), bc.aggregate(local, "total"))
+    sums = bc.aggregate(address, "total", output=f"{bucket}/sums.zarr")
+    np.testing.assert_array_equal(bc.open_cube(sums)["dni"], bc.aggregate(local, "total")["dni"])
+    with pytest.raises(bc.BeamcubeError, match="would harm"):
+        bc.aggregate(address, "total", output=address, overwrite=True)
     with pytest.raises(bc.BeamcubeError, match="not a cube"):
         bc.run(ghi, bucket, **QUICK)
     with s3.failing(1, 403), pytest.raises(bc.BeamcubeError, match="access was refused"):

@@ -1,6 +1,5 @@
 """Sums as files that other programs read: Zarr, netCDF, GeoTIFF and CSV."""
 
-import json
 import logging
 import os
 import warnings
@@ -15,7 +14,10 @@ import xarray as xr
 from beamcube.errors import BeamcubeError, doubt
 from beamcube.exporting.geotiff import write_geotiff
 from beamcube.lazy.positions import delays_of, observed
-from beamcube.outputs import check_free, whole
+from beamcube.outputs import check_free, target, whole
+from beamcube.storage.addresses import lies_in, locate
+from beamcube.storage.location import Location
+from beamcube.store.cube import attributes_at
 from beamcube.store.encoding import storable
 from beamcube.store.metadata import ATTRIBUTES, FORMAT_VERSION
 
@@ -33,35 +35,31 @@ def check(
     suffixes: Collection[str] | None = None,
 ) -> None:
     """Refuse, before the work is done, a path that cannot or must not be written."""
-    path, suffixes = Path(output).expanduser(), suffixes or _WRITERS
-    if path.suffix.lower() not in suffixes:
+    path, suffixes = target(output), suffixes or _WRITERS
+    if Path(output).suffix.lower() not in suffixes:
         raise BeamcubeError(f"Cannot tell the format of {path}. End it in {', '.join(suffixes)}.")
     if isinstance(source, str | os.PathLike):
-        cube = Path(source).expanduser().resolve()
-        if path.resolve().is_relative_to(cube) or cube.is_relative_to(path.resolve()):
+        cube, place = locate(source), locate(path)
+        if lies_in(place, cube) or lies_in(cube, place):
             raise BeamcubeError(f"Writing {path} would harm {source}. Choose another output.")
-    check_free(path, overwrite, may_be_folder=path.is_dir() and _holds_sums(path))
+    check_free(path, overwrite, may_be_folder=_holds_sums(locate(path)))
 
 
-def write(sums: xr.Dataset, output: str | os.PathLike[str]) -> Path:
-    path = Path(output).expanduser()
+def write(sums: xr.Dataset, output: str | os.PathLike[str]) -> Path | str:
+    path = target(output)
     _log.info("Writing %s.", path)
     with whole(path) as draft:
-        has_values = _WRITERS[path.suffix.lower()](sums, draft)
+        has_values = _WRITERS[draft.suffix.lower()](sums, draft)
     if not has_values:
         doubt(
             f"{path} holds no value: no period has the coverage of {sums.attrs['min_coverage']:g} "
             "that it needs. Give more data, or lower min_coverage (--min-coverage)."
         )
-    return path
+    return path if isinstance(path, Path) else str(path)
 
 
-def _holds_sums(folder: Path) -> bool:
-    try:
-        attrs = json.loads((folder / "zarr.json").read_bytes())["attributes"]
-    except (OSError, ValueError, KeyError):
-        return not any(folder.iterdir())
-    return "beamcube_version" in attrs and "period" in attrs
+def _holds_sums(folder: Location) -> bool:
+    return not folder.children() or {"beamcube_version", "period"} <= attributes_at(folder).keys()
 
 
 def _stored(sums: xr.Dataset) -> xr.Dataset:

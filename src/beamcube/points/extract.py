@@ -18,7 +18,7 @@ from beamcube.lazy.opening import grid_of, open_ghi
 from beamcube.lazy.producer import beam_of
 from beamcube.lazy.shade import unshaded
 from beamcube.lazy.time_axis import interval_coordinate, stamps_of, timing_of
-from beamcube.outputs import check_free, whole
+from beamcube.outputs import Target, check_free, target, whole
 from beamcube.physics.calibration import Calibration
 from beamcube.physics.model import Model
 from beamcube.physics.planes import parse_planes
@@ -80,7 +80,7 @@ def extract(
     The variables by `site` and `time`, with each site's `distance` from the centre of its pixel and
     the `observation_time` of each value.
     """
-    write = writer(Path(output).expanduser(), overwrite) if output is not None else None
+    write = writer(target(output), overwrite) if output is not None else None
     listed, planes = read_sites(sites), parse_planes(planes)
     separation = separation_model(model) if model else None
     calibration = None if calibration is None else Calibration.of(calibration)
@@ -215,8 +215,8 @@ def _only(cube: xr.Dataset, names: list[str]) -> xr.Dataset:
     return fewer if planar else fewer.drop_dims("plane", errors="ignore")
 
 
-def writer(path: Path, overwrite: bool) -> Callable[[xr.Dataset], None]:
-    kind = next((suffix for suffix in _FORMATS if path.name.lower().endswith(suffix)), None)
+def writer(path: Target, overwrite: bool) -> Callable[[xr.Dataset], None]:
+    kind = next((suffix for suffix in _FORMATS if str(path).lower().endswith(suffix)), None)
     if kind is None:
         raise BeamcubeError(f"Cannot tell the format of {path}. End it in {', '.join(_FORMATS)}.")
     if kind == ".parquet" and not find_spec("pyarrow"):

@@ -11,7 +11,7 @@ import numpy as np
 from beamcube.store.layout import Layout
 from beamcube.store.zarr_format import Array
 
-_DAYS = "_ledger/days/"
+DAYS = "_ledger/days"
 _DROPPED_BITS = 10  # Of 23, which leaves a daily sum right to 0.006 % and saves a third.
 
 
@@ -50,7 +50,7 @@ class AtlasLayout(Layout):
         total, coverage = self._sums(name, planes, self.rows, rows)
         if self.period == "hour":
             return [self._sharded(name, planes, self.rows, rows, rows), coverage]
-        return [replace(array, name=_DAYS + array.name) for array in (total, coverage)]
+        return [replace(array, name=f"{DAYS}/{array.name}") for array in (total, coverage)]
 
     def periods(self, name: str, planes: tuple[int, ...], count: int) -> list[Array]:
         """The arrays of the result."""

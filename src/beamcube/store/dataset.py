@@ -14,7 +14,7 @@ from beamcube.errors import BeamcubeError
 from beamcube.physics.timing import Timing
 from beamcube.storage.addresses import locate
 from beamcube.storage.location import Location
-from beamcube.store.atlas import AtlasLayout
+from beamcube.store.atlas import DAYS, AtlasLayout
 from beamcube.store.cube import Store, attributes_at
 from beamcube.store.encoding import packing, storable, vouch
 from beamcube.store.metadata import check_format
@@ -68,6 +68,8 @@ def open_days(path: str | PathLike[str]) -> tuple[xr.Dataset, np.ndarray, Timing
     attrs = attributes_at(locate(path))
     if "beamcube_layout" not in attrs or attrs.get("period", "hour") == "hour":
         return None
+    if not (locate(path) / DAYS).exists():  # It was published without its ledger.
+        return None
     store, atlas = Store.open(locate(path)), open_cube(path)
     layout, timing = store.layout, Timing(store.layout.interval, store.settings["label"])
     assert isinstance(layout, AtlasLayout)
@@ -83,7 +85,8 @@ def open_days(path: str | PathLike[str]) -> tuple[xr.Dataset, np.ndarray, Timing
 
 
 def _window(store: Location, array: Array, *window: slice) -> np.ndarray:
-    return array.read(store, [range(n)[part] for n, part in zip(array.shape, window, strict=True)])
+    values = array.read(store, [range(n)[at] for n, at in zip(array.shape, window, strict=True)])
+    return np.nan_to_num(values) if array.name.endswith("_coverage") else values  # Days not done.
 
 
 def _read(stored: Any, *window: slice) -> np.ndarray:
