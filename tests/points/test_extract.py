@@ -235,3 +235,16 @@ def test_a_table_says_that_its_values_are_means(tmp_path):
     assert bc.read_station(path).attrs["label"] == "center"
     written, own = (bc.solar_position(data)["solar_zenith"] for data in (as_dataset(path), series))
     np.testing.assert_allclose(written, own, atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["series.nc", "series.csv"])
+def test_what_was_extracted_can_be_extracted_from(tmp_path, name):
+    sites = {"a": (46.8, 6.9), "b": (46.9, 7.0)}
+    sky = bc.separate(cloudy((46.8, 46.9), (6.9, 7.0)).assign_coords(scan_delay=600.0), "erbs")
+    bc.extract(sky, sites, output=tmp_path / name)
+    again = bc.extract(tmp_path / name, {"b": sites["b"]}, planes="30/180")
+    direct = bc.extract(sky, {"b": sites["b"]}, planes="30/180")
+    np.testing.assert_allclose(again["gti"], direct["gti"], atol=0.2)
+    assert again["observation_time"].variable.equals(direct["observation_time"].variable)
+    with pytest.raises(bc.BeamcubeError, match="No site is on the grid"):
+        bc.extract(tmp_path / name, {"c": (40, 7)})

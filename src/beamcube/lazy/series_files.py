@@ -1,5 +1,6 @@
 """Reading back the files that `extract` and `aggregate` write, or that a result was saved to."""
 
+from os import PathLike
 from pathlib import Path
 
 import pandas as pd
@@ -16,10 +17,13 @@ _OF_A_SITE = "name", "latitude", "longitude", "pixel_latitude", "pixel_longitude
 _REMEDY = "Give a cube, or a file from `beamcube extract`."
 
 
+def is_table(path: object) -> bool:
+    return isinstance(path, str | PathLike) and str(path).lower().endswith(_TABLES)
+
+
 def open_series(path: Path) -> xr.Dataset:
-    is_table = path.name.lower().endswith(_TABLES)
     try:
-        return _from_rows(path, _rows(path)) if is_table else _netcdf(path)
+        return _from_rows(path, _rows(path)) if is_table(path) else _netcdf(path)
     except BeamcubeError:
         raise
     except ImportError:

@@ -12,10 +12,11 @@ import xarray as xr
 
 from beamcube.errors import BeamcubeError, doubt, lacking, unknown
 from beamcube.exporting.writers import write_csv
-from beamcube.lazy.conversion import with_planes_apart
+from beamcube.lazy.conversion import as_dataset, with_planes_apart
 from beamcube.lazy.irradiance import separate, shade, transpose
 from beamcube.lazy.opening import grid_of, open_ghi
 from beamcube.lazy.producer import beam_of
+from beamcube.lazy.series_files import is_table
 from beamcube.lazy.shade import unshaded
 from beamcube.lazy.time_axis import interval_coordinate, stamps_of, timing_of
 from beamcube.outputs import Target, check_free, target, whole
@@ -24,6 +25,7 @@ from beamcube.physics.model import Model
 from beamcube.physics.planes import parse_planes
 from beamcube.physics.separation.choice import DEFAULT_SEPARATION, name_of, separation_model
 from beamcube.physics.separation.producer import PRODUCER
+from beamcube.physics.timing import delays_in
 from beamcube.points import Method
 from beamcube.points.pixels import at_sites, open_unchunked, read_pixels
 from beamcube.points.stencils import Stencils, find_stencils
@@ -179,7 +181,9 @@ def _open(
     source: Any, start: str | None, end: str | None, reading: dict[str, Any]
 ) -> tuple[xr.Dataset, bool]:
     """The grids, and whether they are a finished cube as opposed to GHI."""
-    cube = open_unchunked(source)
+    cube = as_dataset(source) if is_table(source) else open_unchunked(source)
+    if cube is not None and "site" in cube.dims:
+        cube = _as_grid(cube)
     if cube is None and not isinstance(source, xr.DataArray):
         require_global(reading.get("variable"))
         return open_ghi(source, start=start, end=end, **reading).to_dataset(), False
@@ -190,6 +194,15 @@ def _open(
         cube = source.to_dataset(name=source.name or "ghi")
     is_ghi = isinstance(source, xr.DataArray) and "ghi" in cube
     return between(cube, *Reading(start=start, end=end).time_range()), not is_ghi
+
+
+def _as_grid(series: xr.Dataset) -> xr.Dataset:
+    """What `extract` wrote, as a column of scattered pixels."""
+    place = {"lat": series["latitude"], "lon": series["longitude"]}
+    place |= {name: series[name] for name in delays_in(series.coords)}
+    series = series.drop_vars([name for name, c in series.coords.items() if "site" in c.dims])
+    column = {name: (("y", "x"), values.values[:, None]) for name, values in place.items()}
+    return series.rename_dims(site="y").expand_dims("x", -1).assign_coords(column)
 
 
 def _of_members(horizon: Any, sites: pd.DataFrame, stencils: Stencils) -> xr.Dataset:
