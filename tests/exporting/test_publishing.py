@@ -168,3 +168,15 @@ def test_mistakes_are_named(native, output, options, message, tmp_path, monkeypa
     monkeypatch.chdir(tmp_path)
     with pytest.raises(bc.BeamcubeError, match=message):
         bc.export(native, output, **options)
+
+
+@pytest.mark.parametrize("options", [{"precision": 1}, {"period": "day"}])
+def test_what_a_run_wrote_to_a_bucket_is_exported_with_its_metadata(ghi, bucket, tmp_path, options):
+    options = {"model": "erbs", "workers": 1, "metadata": METADATA, **options}
+    cube = bc.run(ghi.rename("ghi").assign_attrs(units="W m-2"), f"{bucket}/a.zarr", **options)
+    paths = bc.export(cube, tmp_path / "{date}.nc", variables="dni")
+    with xr.open_dataset(paths[1]) as day:
+        assert (day.id, day.license) == ("10.1234/abc", "text")
+        assert day.time_coverage_start.startswith(str(ghi["time"].values[96])[:10])
+        np.testing.assert_allclose(day["dni"], bc.open_cube(cube)["dni"].sel(time=day["time"]))
+    assert complaints(paths[1], "cf:1.11") == []

@@ -56,7 +56,9 @@ def default_memory(cores: int) -> int:
 
     limits = [psutil.virtual_memory().total]
     limits += [mebibytes * 2**20 for mebibytes in _from_environment("SLURM_MEM_PER_NODE")]
-    limits += [mebibytes * 2**20 * cores for mebibytes in _from_environment("SLURM_MEM_PER_CPU")]
+    # The CPUs that the job was given, however many of them it is asked to use.
+    allotted, *_ = *_from_environment("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"), 1
+    limits += [mebibytes * 2**20 * allotted for mebibytes in _from_environment("SLURM_MEM_PER_CPU")]
     settings = _from_cgroups("", "memory.max") + _from_cgroups("memory", "memory.limit_in_bytes")
     limits += [int(limit) for (limit,) in settings if limit.isdigit()]
     return int(min(0.75 * min(limits), max(4, cores) * GIB))

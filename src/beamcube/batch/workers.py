@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 from beamcube.batch import resources
 from beamcube.batch.job import Job
+from beamcube.batch.jobqueue import job_queue
 from beamcube.batch.resources import Share
-from beamcube.errors import BeamcubeError, lacking, unknown
+from beamcube.errors import BeamcubeError, lacking
 
-_CLUSTERS = {"slurm": "SLURMCluster", "pbs": "PBSCluster"}
 _QUEUED_ON_A_CLUSTER = 2000  # Keeps any cluster busy, and the scheduler's graph bounded.
 
 
@@ -94,7 +94,7 @@ def _dask_client(job: Job) -> Iterator[Any]:
     except ImportError:
         raise lacking("dask.distributed", "cluster") from None
     with ExitStack() as stack:
-        address = job.scheduler or stack.enter_context(_job_queue(**job.cluster))
+        address = job.scheduler or stack.enter_context(job_queue(**job.cluster))
         try:
             client = stack.enter_context(distributed.Client(address, set_as_default=False))
         except (OSError, ValueError) as error:
@@ -102,24 +102,6 @@ def _dask_client(job: Job) -> Iterator[Any]:
                 f"Cannot reach a dask scheduler at {address}: {error}. Check the address."
             ) from None
         yield client
-
-
-def _job_queue(kind: str = "", jobs: int = 1, **options: Any) -> Any:
-    if str(kind).lower() not in _CLUSTERS:
-        raise unknown("cluster kind", kind, _CLUSTERS)
-    if type(jobs) is not int or jobs < 1:
-        raise BeamcubeError(f"In [cluster], jobs must be a whole number from 1, not {jobs!r}.")
-    try:
-        import dask_jobqueue
-
-        cluster = getattr(dask_jobqueue, _CLUSTERS[kind.lower()])(**options)
-    except ImportError:
-        raise lacking("dask-jobqueue", "cluster") from None
-    except (TypeError, ValueError, AttributeError, ArithmeticError) as error:
-        raise BeamcubeError(f"dask-jobqueue refuses the [cluster] settings: {error}") from None
-    # Unlike a fixed size, this replaces jobs that reach their time limit.
-    cluster.adapt(minimum_jobs=jobs, maximum_jobs=jobs)
-    return cluster
 
 
 def _memory_per_task(client: Any, job: Job) -> int:
