@@ -30,7 +30,8 @@ class Measurement(NamedTuple):
 def measure(command: list, output: Path) -> Measurement:
     shutil.rmtree(output, ignore_errors=True)
     before, began, peak = psutil.Process().cpu_times(), time.perf_counter(), 0
-    with psutil.Popen([*map(str, command)], stderr=subprocess.PIPE, env=ENVIRONMENT) as process:
+    streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
+    with psutil.Popen([*map(str, command)], env=ENVIRONMENT, **streams) as process:
         while True:
             with contextlib.suppress(psutil.Error):
                 family = process, *process.children(recursive=True)
