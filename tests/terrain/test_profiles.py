@@ -78,6 +78,8 @@ def test_tables_and_pvlibs_series_are_taken():
         ("a.csv", lines(FROM_NORTH, "{1},{0}"), "beyond 90°"),
         ("a.csv", "0,1\n1.57,2\n3.14,1\n4.71,3\n", "less than half"),
         ("a.csv", "azimuth,horizon\n0,1\n90,\n180,3\n270,1\n", "line 3"),
+        ("a.csv", "azimuth,horizon\n0,1\n,2\n180,3\n270,1\n", "line 3"),
+        ("a.csv", lines(FROM_NORTH, "{},{}") + lines(FROM_NORTH, "{},1"), "azimuth twice"),
         ("a.asc", "ncols 3\n1 2 3\n4 5 6\n", "no horizon that can be read"),
         ("a.json", "{}", "not a horizon from PVGIS"),
         ("a.csv", "", "no horizon that can be read"),

@@ -17,6 +17,7 @@ from beamcube.physics.planes import Plane
 from beamcube.physics.rules import Flag
 from beamcube.physics.scene import ALTITUDE, CLEAR_SKY, Scene, predictor
 from beamcube.physics.timing import delay_periods
+from beamcube.physics.transposition import IN_ONE_PASS
 
 HORIZONTAL = ("ghi", "dni", "dhi", "flag")
 UNSHADED = ("unshaded_ghi", "unshaded_dni")
@@ -227,21 +228,29 @@ def _on_plane(
 ) -> dict[str, np.ndarray]:
     assert recipe.transposition
     cos_aoi, cos_tilt = light.cos_aoi, light.cos_tilt = plane.incidence(light.scene)
-    sky = recipe.transposition(light)
     hidden: Any = 0.0
     if shade:
-        # Whatever the model, its circumsolar light is what goes when the sun is behind the plane.
-        light.cos_aoi = np.minimum(cos_aoi, np.float32(0))
         hidden = shade.skyline.hidden_from(plane.normal(light.scene))
         hidden = hidden if hidden.ndim > 1 else light.scene.spread(hidden)
-        skies = sky, recipe.transposition(light)
+        skies = _with_and_without_sun(recipe.transposition, light)
         sky = over_cells(shading.sky_on_plane, *skies, shade.sunlit, hidden, cos_tilt)
+    else:
+        sky = recipe.transposition(light)
     arriving = shade or light
     geometry = light.cos_zenith, cos_aoi, cos_tilt, hidden
     arguments = arriving.ghi, arriving.dni, sky, albedo, *geometry
     if any(name in TILTED[1:] for name in recipe.variables):
         return dict(zip(TILTED, over_cells(_parts, *arguments), strict=True))
     return {"gti": over_cells(_total, *arguments)}
+
+
+def _with_and_without_sun(model: Model, light: _Light) -> tuple[np.ndarray, np.ndarray]:
+    """Whatever the model, its circumsolar light is what goes when the sun is behind the plane."""
+    if both := IN_ONE_PASS.get(model.name):
+        return over_cells(both, *(getattr(light, name) for name in model.inputs))
+    sky = model(light)
+    light.cos_aoi = np.minimum(light.cos_aoi, np.float32(0))
+    return sky, model(light)
 
 
 @formula

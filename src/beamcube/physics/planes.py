@@ -155,7 +155,9 @@ class SingleAxis(Plane):
         axes = self._axes(scene)
         sun = [_sun_along(axis, scene) for axis in axes]
         cosine, sine = over_cells(_rotation, *sun, *self._limits)
-        return tuple(cosine * up + sine * side for up, side in zip(*axes, strict=True))
+        normal = np.empty((3, *cosine.shape), np.float32)
+        _turn(cosine, sine, np.stack(axes[0]), np.stack(axes[1]), normal)
+        return tuple(normal)
 
     def _axes(self, scene: Scene) -> tuple[tuple[np.ndarray, ...], tuple[np.ndarray, ...]]:
         """The normal of the rows at rest, and the direction across the axis."""
@@ -291,6 +293,14 @@ def _project(east: Cells, north: Cells, up: Cells, vector: np.ndarray, cosine: C
     for t in range(len(cosine)):
         for p in range(cosine.shape[1]):
             cosine[t, p] = east[t, p] * x[p] + north[t, p] * y[p] + up[t, p] * z[p]
+
+
+@compiled
+def _turn(cosine: Cells, sine: Cells, up: np.ndarray, side: np.ndarray, normal: np.ndarray) -> None:
+    for axis in range(3):
+        for t in range(len(cosine)):
+            for p in range(cosine.shape[1]):
+                normal[axis, t, p] = cosine[t, p] * up[axis, p] + sine[t, p] * side[axis, p]
 
 
 @formula

@@ -10,8 +10,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from beamcube.physics import sun
-from beamcube.physics.compiler import Cells, compiled, formula, over_cells
-from beamcube.physics.elementary import DEGREE, NAN, PI, arccos, at_least, at_most, cofunction, sin
+from beamcube.physics.atmosphere import zenith_angle
+from beamcube.physics.compiler import Cells, compiled, formula, over_cells, single
+from beamcube.physics.elementary import (
+    DEGREE,
+    NAN,
+    PI,
+    at_least,
+    at_most,
+    cofunction,
+    polynomial,
+    sin,
+)
 from beamcube.physics.rules import Flag
 from beamcube.physics.scene import Scene, predictor
 
@@ -24,6 +34,7 @@ SHADED_BY = "shaded_by"
 Vector = tuple[np.ndarray, ...]
 """East, north and up: each per pixel, or each per cell."""
 
+_ARCTAN_FIT = single((0.9998513, -0.33010457, 0.17943885, -0.08419597, 0.02041831))
 _MISSING, _SHADED = int(Flag.MISSING), int(Flag.SHADED)
 
 
@@ -157,21 +168,30 @@ def _average(strips: np.ndarray, means: np.ndarray) -> None:
 def _hide(
     strips: np.ndarray, bearings: np.ndarray, east: Cells, north: Cells, up: Cells, hidden: Cells
 ) -> None:
-    weight = np.float32(1 / strips.shape[1])
+    half, weight = strips.shape[1] // 2, np.float32(1 / strips.shape[1])
     for t in range(len(hidden)):
-        for k in range(strips.shape[1]):
-            x, y = bearings[0, k], bearings[1, k]
+        for k in range(half):  # The plane cuts opposite directions at the same angle.
+            x, y, j = bearings[0, k], bearings[1, k], k + half
             for p in range(hidden.shape[1]):
-                lean = east[t, p] * x + north[t, p] * y
-                strip = _strip(strips[0, k, p], strips[1, k, p], strips[2, k, p], lean, up[t, p])
-                hidden[t, p] += weight * strip
+                lean, level = east[t, p] * x + north[t, p] * y, up[t, p]
+                edge = _angle(abs(lean), abs(level))
+                ahead = _strip(
+                    (strips[0, k, p], strips[1, k, p], strips[2, k, p]), lean, level, edge
+                )
+                behind = _strip(
+                    (strips[0, j, p], strips[1, j, p], strips[2, j, p]), -lean, level, edge
+                )
+                hidden[t, p] += weight * (ahead + behind)
 
 
 @formula
-def _strip(height: float, by_up: float, by_lean: float, lean: float, up: float) -> float:
-    """2 ∫ max(0, up·sin e + lean·cos e)·cos e de, from the horizontal to the terrain's height."""
+def _strip(terms: tuple[float, ...], lean: float, up: float, edge: float) -> float:
+    """2 ∫ max(0, up·sin e + lean·cos e)·cos e de, from the horizontal to the terrain's height.
+
+    At the elevation `edge`, the integrand changes its sign, if it ever does.
+    """
+    height, by_up, by_lean = terms
     whole = up * by_up + lean * by_lean
-    edge = arccos(abs(up) / at_least(math.sqrt(up * up + lean * lean), 1e-9))  # Of the plane.
     to_edge = whole if height <= edge else lean * edge
     if up < 0.0:
         return at_least(to_edge, 0.0)
@@ -179,11 +199,18 @@ def _strip(height: float, by_up: float, by_lean: float, lean: float, up: float) 
 
 
 @formula
+def _angle(rise: float, run: float) -> float:
+    """The arctangent in the first quadrant, within 0.001°."""
+    ratio = (rise - run) / at_least(rise + run, 1e-20)
+    return at_least(0.25 * PI + ratio * polynomial(ratio * ratio, _ARCTAN_FIT), 0.0)
+
+
+@formula
 def _bearing(east: float, north: float, up: float) -> tuple[float, float]:
     """The azimuth in turns, and the elevation in degrees."""
-    level = at_least(math.sqrt(east * east + north * north), 1e-9)
-    turns = arccos(north / level) / (2.0 * PI)
-    return 1.0 - turns if east < 0.0 else turns, at_least(90.0 - arccos(up) / DEGREE, 0.0)
+    turns = _angle(abs(east), abs(north)) * 0.15915494  # 1 / 2π
+    turns = 0.5 - turns if north < 0.0 else turns
+    return 1.0 - turns if east < 0.0 else turns, at_least(90.0 - zenith_angle(up), 0.0)
 
 
 @formula

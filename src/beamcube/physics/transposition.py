@@ -10,7 +10,7 @@ from beamcube.physics.compiler import Coefficients, formula, multiply_add, singl
 from beamcube.physics.elementary import PI, arccos, at_least, clip, cofunction, exp, polynomial
 from beamcube.physics.model import TRANSPOSITION
 
-__all__ = ["TRANSPOSITION"]
+__all__ = ["IN_ONE_PASS", "TRANSPOSITION"]
 
 # fmt: off
 _PEREZ_BINS = single((
@@ -139,6 +139,18 @@ def muneer(
         anisotropy, gradient = 0.0, 0.16816
     dome = _graded_sky_view(cos_tilt, gradient)
     return dhi * _with_circumsolar(dome, anisotropy, cos_zenith, cos_aoi)
+
+
+@formula
+def _perez_with_and_without_sun(
+    dhi: float, dni: float, dni_extra: float, cos_zenith: float, cos_aoi: float, cos_tilt: float
+) -> tuple[float, float]:
+    sky = perez(dhi, dni, dni_extra, cos_zenith, cos_aoi, cos_tilt)
+    return sky, perez(dhi, dni, dni_extra, cos_zenith, 0.0, cos_tilt)
+
+
+IN_ONE_PASS = {"perez": _perez_with_and_without_sun}
+"""Shading also needs a model's sky with the sun behind the plane. Here the two share their work."""
 
 
 @formula

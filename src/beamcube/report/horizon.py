@@ -58,7 +58,8 @@ def draw_horizon(axes: Axes, horizon: Any, latitude: Any = None) -> None:
         noon = _path(latitude, declination, np.array([12.0]), left)
         if noon[1][0] > 0:
             box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1}
-            _label(axes, date, noon, (0, -11 if declination * latitude > 0 else 5), bbox=box)
+            offset = 0, -11 if declination * latitude > 0 else 5
+            _label(axes, date, noon, offset, bbox=box, zorder=2.5)  # Its box must not hide terrain.
     for hour in range(24):
         line = _path(latitude, np.linspace(-23.44, 23.44, 48), np.array(float(hour)), left)
         axes.plot(*line, color=_SUN, linewidth=0.6)

@@ -152,7 +152,10 @@ def _of_profiles(
 ) -> xr.Dataset:
     position = dict(zip(("latitude", "longitude"), profiles.position or (), strict=False))
     counting = convention or profiles.convention, position.get("latitude", latitude)
-    lines = [around(name, points, *counting, AT_SITES) for points in profiles.points.values()]
+    lines = [
+        around(f"Site {site!r} in {name}" if site else name, points, *counting, AT_SITES)
+        for site, points in profiles.points.items()
+    ]
     heights, level = np.stack(lines, axis=1), np.zeros(len(lines))
     variables = {"horizon": (("azimuth", "site"), heights)}
     variables["sky_view"] = ("site",), sky_view(heights, level, level)  # type: ignore[assignment]

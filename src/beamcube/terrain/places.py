@@ -74,8 +74,14 @@ def _from_grid(
 ) -> xr.Dataset:
     located = find_grid(horizons.variables, {*horizons["horizon"].dims} - {"azimuth"}, "crs")
     cells, _ = _cells(name_of(horizons), located.grid, latitude, longitude, sites)
-    picks = {dim: xr.Variable("site", i) for dim, i in zip(located.dims, cells, strict=True)}
-    found = horizons.isel(picks).reset_coords(drop=True).load()
+    # xarray picks points from a file slowly, so their rows and columns are read first.
+    lines, picks = {}, {}
+    for dim, index in zip(located.dims, cells, strict=True):
+        own, place = np.unique(index, return_inverse=True)
+        lines[dim] = slice(own[0], own[-1] + 1) if own[-1] - own[0] < len(own) else own
+        picks[dim] = xr.Variable("site", place)
+    found = horizons.isel(lines).reset_coords(drop=True).compute().isel(picks)
+    found = found.reset_coords(drop=True)
     return _with_space(found, np.isfinite(latitude))
 
 

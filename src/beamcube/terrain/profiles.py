@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -37,7 +38,7 @@ class Profiles:
 def read_profiles(path: Path) -> Profiles:
     if path.stat().st_size > _LARGEST_FILE:
         raise BeamcubeError(f"{path} is too large for a horizon profile. {_REMEDY}")
-    text = _decoded(path.read_bytes())
+    text = unicodedata.normalize("NFC", _decoded(path.read_bytes()))
     if text.lstrip().startswith("{"):
         return _of_pvgis_json(path, text)
     if "pvHorizon" in text:
@@ -76,7 +77,11 @@ def around(
     known = np.sort(azimuth % 360)
     if not known.size or np.diff(known, append=known[0] + 360).max() > 180:
         raise BeamcubeError(f"{name} covers less than half of the horizon. {_REMEDY}")
-    order = np.argsort(azimuth, kind="stable")  # Two points at one azimuth are a wall's edge.
+    order = np.argsort(azimuth, kind="stable")  # Two points in a row at one azimuth are a wall.
+    if (
+        (np.diff(azimuth[order]) == 0) & (np.diff(height[order]) != 0) & (np.diff(order) > 1)
+    ).any():
+        raise BeamcubeError(f"{name} has an azimuth twice. For several sites, add a column site.")
     wanted = np.linspace(0, 360, directions, endpoint=False)
     nudged = azimuth[order] + 1e-9 * np.arange(azimuth.size)
     return np.interp(wanted, nudged, height[order], period=360).clip(0).round(2).astype(np.float32)
@@ -133,7 +138,8 @@ def _of_table(path: Path, text: str) -> Profiles:
     profiles = Profiles()
     for number, cells in rows[start + 1 :]:
         row = {key: cells[at] if at < len(cells) else "" for key, at in columns.items()}
-        if not re.match(r"[-+]?[.,]?\d", row["azimuth"]) or cells[0].startswith("#"):
+        is_data = re.match(r"[-+]?[.,]?\d", row["azimuth"]) or _NUMBER.fullmatch(row["height"])
+        if not (is_data and (start >= 0 or _NUMBER.match(cells[0]))) or cells[0].startswith("#"):
             continue  # A remark, or units.
         if not (_NUMBER.fullmatch(row["azimuth"]) and _NUMBER.fullmatch(row["height"])):
             raise BeamcubeError(f"{path}, line {number}: {cells} lacks an azimuth or a height.")
