@@ -111,3 +111,7 @@ def test_an_argument_of_any_type_works_or_gets_our_own_error(function, point, tm
             except Exception as error:
                 crashes.append(f"{name}={junk!r:.20}: {error!r:.90}")
     assert not crashes, "\n".join(crashes)
+
+
+def test_a_table_keeps_a_scan_delay_that_came_alone(point):
+    assert bc.separate(series_of(point, scan_delay=700), "erbs").attrs["scan_delay"] == 700

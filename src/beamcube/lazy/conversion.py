@@ -200,7 +200,7 @@ def _from_table(table: pd.Series | pd.DataFrame) -> xr.Dataset:
     dataset = xr.Dataset(columns, coords, {key: facts[key] for key in _PROVENANCE if key in facts})
     if "ghi" in dataset:
         dataset["ghi"].attrs |= {key: facts[key] for key in ORIGIN if key in facts}
-    if not facts.keys() & {"interval", "label"}:
+    if not facts.keys() & {"interval", "label", "scan_delay"}:
         return dataset
     interval = facts.get("interval") or timing_of(dataset).interval
     seconds = parse_duration(f"{interval}s" if isinstance(interval, Real) else str(interval))
