@@ -86,3 +86,12 @@ def test_a_bad_address_is_refused(address):
     with pytest.raises(BeamcubeError) as caught:
         locate(address)
     assert "hush" not in str(caught.value)
+
+
+def test_an_object_that_is_replaced_within_a_second_is_seen_to_change(bucket):
+    file, seen = locate(bucket) / "a", set()
+    for data in b"1", b"2", b"3":
+        file.write(data)
+        assert file.entry() == locate(bucket).files()["a"]
+        seen.add(file.entry())
+    assert len(seen) == 3

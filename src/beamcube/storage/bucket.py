@@ -7,6 +7,7 @@ nowhere else: a location is only its address, also when it is sent to a worker.
 import errno
 import os
 import re
+import zlib
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -150,4 +151,6 @@ def _client(bucket: str, settings: object) -> Any:
 
 
 def _entry(item: Mapping[str, Any]) -> Entry:
-    return Entry(item["size"], round(item["last_modified"].timestamp()) * 10**9)
+    """A bucket's clock counts whole seconds, so the ETag tells changes within one apart."""
+    fraction = zlib.crc32(str(item["e_tag"]).strip('"').encode()) % 10**9
+    return Entry(item["size"], int(item["last_modified"].timestamp()) * 10**9 + fraction)
