@@ -11,10 +11,9 @@ import numpy as np
 
 from beamcube.physics import sun
 from beamcube.physics.atmosphere import zenith_angle
-from beamcube.physics.compiler import Cells, compiled, formula, over_cells, single
+from beamcube.physics.compiler import Cells, compiled, formula, single
 from beamcube.physics.elementary import (
     DEGREE,
-    NAN,
     PI,
     at_least,
     at_most,
@@ -82,26 +81,18 @@ class Skyline:
 
     def sunlit(self, scene: Scene) -> np.ndarray:
         """1 where the sun clears the terrain, and else 0. For a mean, its share of the daylight."""
-        if not scene.slots.timing.averaged:
-            return over_cells(_clear, self._clearance(*over_cells(_bearing, *scene.sun)))
-        # Two looks for each direction that the sun passes.
-        steps = math.ceil(2 * len(self.heights) * scene.slots.timing.averaged / 86400)
-        per_pixel = scene.slots.direction[:, 2:], *scene.frames[:2]
-        place = [scene.spread(values) for values in per_pixel]
-        ends = over_cells(sun.sunlit_part, scene.solar_time, scene.slots.half_width, *place)
-        looks = (
-            self._clearance(*over_cells(_bearing_between, *ends, step / steps, *place))
-            for step in range(steps + 1)
-        )
-        total, before = np.zeros_like(scene.cos_zenith), next(looks)
-        for after in looks:
-            total += over_cells(_clear_between, before, after)
-            before = after
-        return total / np.float32(steps)
-
-    def _clearance(self, turns: Cells, elevation: Cells) -> Cells:
-        _lower_by_horizon(self.heights, turns, elevation)
-        return elevation
+        slots, sunlit = scene.slots, np.ones_like(scene.cos_zenith)
+        # In slots with the sun above this everywhere, there is nothing to look up.
+        highest = np.radians(np.fmax.reduce(self.heights, axis=None) + 0.1) + slots.half_width
+        (low,) = (scene.cos_zenith <= np.sin(min(highest, np.pi / 2))).any(axis=1).nonzero()
+        if slots.timing.averaged:
+            # Two looks for each direction that the sun passes.
+            steps = math.ceil(2 * len(self.heights) * slots.timing.averaged / 86400)
+            course = slots.solar_time, slots.direction, single(slots.half_width), scene.frames
+            _follow(self.heights, low, *course, steps, sunlit)
+        else:
+            _look(self.heights, low, *scene.sun, sunlit)
+        return sunlit
 
 
 @formula
@@ -213,34 +204,64 @@ def _bearing(east: float, north: float, up: float) -> tuple[float, float]:
     return 1.0 - turns if east < 0.0 else turns, at_least(90.0 - zenith_angle(up), 0.0)
 
 
-@formula
-def _bearing_between(
-    first: float, last: float, share: float, pole: float, sin_latitude: float, cos_latitude: float
-) -> tuple[float, float]:
-    hour_angle = first + share * (last - first)
-    east, north, up = sun.at_hour_angle(hour_angle, pole, sin_latitude, cos_latitude)
-    return _bearing(east, north, up)
+@compiled
+def _look(
+    heights: np.ndarray, slots: np.ndarray, east: Cells, north: Cells, up: Cells, sunlit: Cells
+) -> None:
+    width = sunlit.shape[1]
+    turns, clearance = np.empty(width, np.float32), np.empty(width, np.float32)
+    for t in slots:
+        for p in range(width):
+            turns[p], clearance[p] = _bearing(east[t, p], north[t, p], up[t, p])
+        _lower_by_horizon(heights, turns, clearance)
+        for p in range(width):
+            sunlit[t, p] = 0.0 if clearance[p] < 0.0 else 1.0
 
 
 @compiled
-def _lower_by_horizon(heights: np.ndarray, turns: Cells, elevation: Cells) -> None:
-    count, stride = np.uint32(len(heights)), int(heights.shape[1] > 1)
-    for t in range(len(turns)):
-        for p in range(turns.shape[1]):
-            position = turns[t, p] * np.float32(count)
-            position = position if position < np.float32(count) else 0.0  # Also in space.
-            before = np.uint32(at_least(position, 0.0))
-            after = np.uint32(before + 1 if before + 1 < count else 0)
-            low, high = (
-                heights[before, np.uint32(stride * p)],
-                heights[after, np.uint32(stride * p)],
+def _follow(
+    heights: np.ndarray,
+    slots: np.ndarray,
+    solar_time: np.ndarray,
+    direction: np.ndarray,
+    half_width: float,
+    frames: np.ndarray,
+    steps: int,
+    sunlit: Cells,
+) -> None:
+    width, sines, cosines, leads = sunlit.shape[1], frames[0], frames[1], frames[4]
+    rows = np.zeros((6, width), np.float32)
+    first, last, turns, before, after, total = rows[0], rows[1], rows[2], rows[3], rows[4], rows[5]
+    for t in slots:
+        hours, pole = solar_time[t], direction[t, 2]
+        for p in range(width):
+            first[p], last[p] = sun.sunlit_part(
+                hours + leads[p], half_width, pole, sines[p], cosines[p]
             )
-            elevation[t, p] -= low + (position - np.float32(before)) * (high - low)
+        for step in range(steps + 1):
+            share = np.float32(step / steps)
+            for p in range(width):
+                angle = first[p] + share * (last[p] - first[p])
+                east, north, up = sun.at_hour_angle(angle, pole, sines[p], cosines[p])
+                turns[p], after[p] = _bearing(east, north, up)
+            _lower_by_horizon(heights, turns, after)
+            for p in range(width):
+                total[p] = total[p] + _clear_between(before[p], after[p]) if step else 0.0
+            before, after = after, before
+        for p in range(width):
+            sunlit[t, p] = total[p] / np.float32(steps)
 
 
 @formula
-def _clear(clearance: float) -> float:
-    return 1.0 if clearance >= 0.0 else 0.0 if clearance < 0.0 else NAN
+def _lower_by_horizon(heights: np.ndarray, turns: np.ndarray, elevation: np.ndarray) -> None:
+    count, stride = np.uint32(len(heights)), int(heights.shape[1] > 1)
+    for p in range(len(turns)):
+        position, own = turns[p] * np.float32(count), np.uint32(stride * p)
+        position = position if position < np.float32(count) else 0.0  # Also in space.
+        before = np.uint32(at_least(position, 0.0))
+        after = np.uint32(before + 1 if before + 1 < count else 0)
+        low, high = heights[before, own], heights[after, own]
+        elevation[p] -= low + (position - np.float32(before)) * (high - low)
 
 
 @formula
