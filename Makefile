@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench notebooks
+.PHONY: demo test lint docs bench notebooks
 
 demo: .venv/has-export
 	$(BIN)/beamcube demo
@@ -14,6 +14,9 @@ lint: .venv/has-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+docs: .venv/has-docs
+	$(BIN)/mkdocs build --strict
 
 bench: .venv/has-bench
 	$(BIN)/python benchmarks/bench.py $(ARGS)

@@ -1,5 +1,6 @@
-"""The examples in the manual and the notebooks run as they are written, on the demo's output."""
+"""The examples in pages, docstrings and notebooks run as they are written, on the demo's output."""
 
+import doctest
 import os
 import re
 import shutil
@@ -7,13 +8,16 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 
 import beamcube as bc
 from beamcube.cli.main import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 EXAMPLE = re.compile(r"(?<!<!-- not run -->\n)^```(python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -26,7 +30,7 @@ def demo(tmp_path_factory):
 
 @pytest.fixture
 def folder(demo, tmp_path, monkeypatch):
-    shutil.copytree(demo, tmp_path / "demo")
+    shutil.copytree(demo, tmp_path / "demo", copy_function=os.link)  # It is 160 MB.
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     return tmp_path
@@ -53,10 +57,32 @@ def test_examples(page, folder, monkeypatch):
             exec(compile(code, page.name, "exec"), names)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists(), target
+@pytest.mark.parametrize("name", bc.__all__)
+def test_docstring_examples(name, folder, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    names = {"bc": bc, "np": np, "pd": pd, "xr": xr}
+    test = doctest.DocTestParser().get_doctest(getattr(bc, name).__doc__, names, name, None, None)
+    assert test.examples, "Every public name needs an example."
+    assert not any(example.options.get(doctest.SKIP) for example in test.examples)
+    assert doctest.DocTestRunner(verbose=False).run(test).failed == 0
+
+
+def test_the_reference_has_every_public_name():
+    page = (ROOT / "docs/reference/functions.md").read_text()
+    assert sorted(re.findall(r"^::: beamcube\.(\w+)$", page, re.MULTILINE)) == sorted(bc.__all__)
+
+
+@pytest.mark.parametrize(
+    "path", [ROOT / "README.md", *sorted(ROOT.glob("notebooks/*.ipynb"))], ids=lambda p: p.name
+)
+def test_links_lead_somewhere(path):
+    """Those within the manual are checked when it is built."""
+    links = re.findall(r'(?:\]\(|src=")(?!https?:|#)([^)#"]+)#?([^)"]*)', path.read_text())
+    for target, anchor in links:
+        assert (path.parent / target).exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (path.parent / target).read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)

@@ -7,11 +7,28 @@ from difflib import get_close_matches
 
 
 class BeamcubeError(ValueError):
-    """Bad input. The message names the cause and the remedy."""
+    """Raised for bad input. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     bc.open_ghi("demo/slots", interval="soon")
+    ... except bc.BeamcubeError as error:
+    ...     print(error)
+    'soon' is not a duration. Write it like 90s, 15min or 1h.
+    """
 
 
 class BeamcubeWarning(UserWarning):
-    """The work went on, but the result deserves a look."""
+    """The work went on, but you should check the result.
+
+    Examples
+    --------
+    To stop at every such warning:
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", bc.BeamcubeWarning)
+    """
 
 
 def doubt(message: str) -> None:

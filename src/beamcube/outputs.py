@@ -27,7 +27,9 @@ def check_free(path: Target, overwrite: bool, *, may_be_folder: bool = False) ->
         raise BeamcubeError("This result cannot be written to an address. Give a local path.")
     is_folder = path.is_dir() if isinstance(path, Path) else bool(path.children())
     if is_folder and not may_be_folder:
-        raise BeamcubeError(f"{path} is a folder, and not one to replace. Choose another output.")
+        raise BeamcubeError(
+            f"{path} is a folder that beamcube will not replace. Choose another output."
+        )
     if path.exists() and not overwrite:
         raise BeamcubeError(
             f"{path} exists. Choose another output, or set overwrite (--overwrite)."

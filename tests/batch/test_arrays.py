@@ -183,7 +183,7 @@ def test_a_task_carries_only_its_own_day(ghi, cube, monkeypatch):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda ghi: ghi.rename("dni"), "dni is not that"),
+        (lambda ghi: ghi.rename("dni"), "dni is something else"),
         (lambda ghi: ghi.drop_vars(["lat", "lon"]), "The array: No grid"),
         (lambda ghi: ghi.drop_vars("time"), "neither space nor a CF time"),
         (lambda ghi: ghi[:0], "empty"),

@@ -11,7 +11,7 @@ from slot_files import TIMES, assert_same, load, name_of
 
 import beamcube as bc
 
-pytestmark = pytest.mark.filterwarnings("ignore:The data touch")
+pytestmark = pytest.mark.filterwarnings("ignore:The data cover")
 SETTINGS = {"model": "dirint", "planes": ["30/equator", "dual-axis"], "workers": 1}
 
 
@@ -79,8 +79,8 @@ def test_any_sums_are_taken_to_longer_periods(years, step):
 @pytest.mark.parametrize(
     ("step", "period", "options", "message"),
     [
-        ("month", "day", {}, "cannot be taken"),
-        ("year", "mean-year", {}, "cannot be taken"),
+        ("month", "day", {}, "cannot be converted"),
+        ("year", "mean-year", {}, "cannot be converted"),
         ("month", "year", {"start": "2022-03-05"}, "as months or years"),
         ("day", "month", {"timezone": "UTC+3"}, "sums already"),
     ],
@@ -124,7 +124,7 @@ def test_a_day_whose_files_are_gone_keeps_its_sum(slots, cube):
         ({"period": "week"}, "Unknown period"),
         ({"period": "month"}, "period is day there, and month here"),
         ({}, "period is day there, and none here"),
-        ({"period": "day", "variables": "dni,flag"}, "Leave out flag"),
+        ({"period": "day", "variables": "dni,flag"}, "Remove flag"),
         ({"period": "day", "precision": 1}, "precision is for irradiance"),
         ({"min_coverage": 0.5}, "Give a period"),
     ],

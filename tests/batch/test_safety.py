@@ -18,7 +18,7 @@ from beamcube.storage.addresses import locate
 from beamcube.storage.disk import OnDisk
 from beamcube.store import creation
 
-pytestmark = pytest.mark.filterwarnings("ignore:The data touch")
+pytestmark = pytest.mark.filterwarnings("ignore:The data cover")
 QUICK = {"model": "erbs", "workers": 1}
 PLANE = {"planes": "30/equator", **QUICK}
 
@@ -143,7 +143,7 @@ def test_damage_is_never_salvaged(slots, cube):
     shard.write_bytes(shard.read_bytes()[:500] + bytes(8) + shard.read_bytes()[508:])
     assert bc.status(cube, verify=True)["damaged"] == 1
     before = shard_times(cube)
-    with pytest.raises(bc.BeamcubeError, match="Bring them back"):
+    with pytest.raises(bc.BeamcubeError, match="Restore them"):
         bc.run(slots, cube, **QUICK)
     assert shard_times(cube) == before
 

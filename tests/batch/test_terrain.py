@@ -165,7 +165,7 @@ def test_a_mountain_atlas_is_one_command_and_comes_in_parts(tmp_path, monkeypatc
     [
         ({"planes": "terrain"}, "needs the slope"),
         ({"planes": "terrain", "horizon": profile(5)}, "needs the slope"),
-        ({"terrain": level(), "altitude": 5}, "Leave those out"),
+        ({"terrain": level(), "altitude": 5}, "Do not set horizon"),
         ({"terrain": level(cell=2000)}, "reaches beyond the irradiance"),
         ({"terrain": level(centre=(10, 10))}, "reaches beyond the irradiance"),
         ({"terrain": "nowhere.tif"}, "There is no file"),

@@ -80,9 +80,9 @@ def test_example_configs_are_valid(path):
         ("run slots -o cube.nc", "End it in .zarr"),
         ("run empty.toml", "model is empty"),
         ("inspect typo.toml", "not a grid"),
-        ("compare --stations papers", "A list is wanted"),
+        ("compare --stations papers", "must be a list"),
         ("fit dirint --stations stations.csv", "cannot be refitted"),
-        ("map slots -o a.png --time 2024-06-20T14:00 --timezone UTC+2", "its offset"),
+        ("map slots -o a.png --time 2024-06-20T14:00 --timezone UTC+2", "write the offset"),
         ("run slots -o cube.zarr --part 0/4", "from 1 to N"),
         ("run slots -o cube.zarr --part 1/4 --overwrite", "erase the others"),
         ("run slots -o cube.zarr --memory lots", "8GiB"),
@@ -124,7 +124,10 @@ def test_a_mistake_gets_one_message_and_changes_nothing(folder, capsys, argument
         ("aggregate cube.zarr --period month -o sums.nc", "expect missing sums"),
         ("aggregate cube.zarr --period hour --units kWh -o sums.nc", "are in W m-2"),
         ("extract cube.zarr --sites sites.csv --albedo 0.8 -o a.csv", "only to planes"),
-        ("extract cube.zarr --sites sites.csv --model erbs -o a.csv", "gti is of its own model"),
+        (
+            "extract cube.zarr --sites sites.csv --model erbs -o a.csv",
+            "gti comes from its original model",
+        ),
     ],
 )
 def test_a_likely_mistake_gets_a_warning(folder, capsys, arguments, message):

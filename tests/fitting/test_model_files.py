@@ -51,7 +51,7 @@ def edited(**changes):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda text: text[:-200], "not a whole one"),
+        (lambda text: text[:-200], "it is incomplete"),
         (lambda text: "", "not a model file"),
         (lambda text: "[" * 100_000, "not a model file"),
         (lambda text: '{"type": "FeatureCollection"}', "not a model file"),

@@ -75,16 +75,16 @@ def test_without_a_beam_it_says_what_to_add(sarah, tmp_path):
     alone = shutil.copy(sarah / "SARAH-SIS.nc", tmp_path)
     with pytest.raises(bc.BeamcubeError, match="DNI or SID files"):
         bc.run(alone, tmp_path / "cube.zarr", model="producer")
-    with pytest.raises(bc.BeamcubeError, match="do not carry"):
+    with pytest.raises(bc.BeamcubeError, match="do not include"):
         bc.separate(bc.open_ghi(sarah) * 1.1, "producer")
     ghi = bc.open_ghi(sarah)
     for moved in {"time": ghi["time"] + pd.Timedelta("30min")}, {"lon": ghi["lon"] + 360}:
-        with pytest.raises(bc.BeamcubeError, match="do not carry"):
+        with pytest.raises(bc.BeamcubeError, match="do not include"):
             bc.separate(ghi.assign_coords(moved), "producer")
     bc.separate(ghi, "erbs").to_netcdf(ours := tmp_path / "ours.nc")
     with pytest.raises(bc.BeamcubeError, match="no direct or diffuse"):
         bc.separate(bc.open_ghi(ours), "producer")
-    with pytest.raises(bc.BeamcubeError, match="do not carry"):  # Our own DNI is not theirs.
+    with pytest.raises(bc.BeamcubeError, match="do not include"):  # Our own DNI is not theirs.
         bc.separate(bc.separate(bc.open_ghi(sarah), "erbs"), "producer")
 
 

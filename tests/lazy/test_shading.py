@@ -10,7 +10,7 @@ from landscapes import CENTRE, SITE, hills, landscape, profile
 import beamcube as bc
 from beamcube.physics.transposition import TRANSPOSITION
 
-pytestmark = pytest.mark.filterwarnings("ignore:The elevation model ends")
+pytestmark = pytest.mark.filterwarnings("ignore:The elevation model does not reach")
 
 PLANES = ["30/180", "90/100", "single-axis", "dual-axis"]
 RIDGES = profile(lambda a: 18 + 10 * np.sin(np.radians(a + 30)) + 5 * np.cos(np.radians(5 * a)))

@@ -145,7 +145,7 @@ def test_the_command_draws_real_files_and_overwrites_nothing(shared, files, tmp_
         ({"time": "2021-01-01T12:00"}, "from 2020-06-20T00:00 to 2020-06-21T23:00"),
         ({"time": "noon"}, "Write it like"),
         ({"period": "hour"}, "48 maps"),
-        ({"lower": 100}, "'yield' only"),
+        ({"lower": 100}, "only to the variable 'yield'"),
         ({"output": "map.gif"}, ".png"),
     ],
 )

@@ -196,5 +196,5 @@ def test_grib_maxima_are_refused(tmp_path):
 
 def test_means_that_were_resampled_and_saved_are_doubted(tmp_path):
     marked = with_timing(flux(sunshine(HOURS), "ghi").ghi, label="end", interval="1h")
-    with pytest.warns(BeamcubeWarning, match="means over 1h, but has them 3h apart"):
+    with pytest.warns(BeamcubeWarning, match="means over 1h, but its slots are 3h apart"):
         archive(saved(marked.coarsen(time=3).mean(), tmp_path / "ghi.nc"))

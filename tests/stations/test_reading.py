@@ -334,7 +334,7 @@ def test_a_bad_option_is_refused_by_name(read, option, value):
 
 def test_a_logger_that_ignores_daylight_saving_is_noticed(read):
     text = table({"time": pd.date_range("2024-03-30", periods=96, freq="30min")})
-    with pytest.raises(BeamcubeError, match="02:00:00 never showed"):
+    with pytest.raises(BeamcubeError, match="02:00:00 does not exist"):
         read(text, timezone="Europe/Paris")
 
 

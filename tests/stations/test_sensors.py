@@ -84,7 +84,11 @@ MISTAKES = {
         "clear sky in 2021-07",
     ),
     "DNI in J/cm2": (9, lambda sky: sky[["ghi", "dni"]] * [1, 0.36], "dni makes up only"),
-    "a plane in kJ/m2": (3, lambda s: 3.6 * s[["ghi"]].set_axis(["gti_9_180"], axis=1), "no sky"),
+    "a plane in kJ/m2": (
+        3,
+        lambda s: 3.6 * s[["ghi"]].set_axis(["gti_9_180"], axis=1),
+        "is impossible",
+    ),
     "beam of three": (3, lambda sky: sky[COMPONENTS].assign(dni=sky["bhi"]), "the horizontal"),
     "beam and GHI": (3, lambda sky: sky[["ghi"]].assign(dni=sky["bhi"]), "the horizontal"),
     "beam alone": (3, lambda sky: sky["bhi"].to_frame("dni"), "the horizontal"),

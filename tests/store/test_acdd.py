@@ -49,7 +49,7 @@ def test_an_id_of_the_users_is_not_put_under_the_authority_of_the_doi():
         ({"id": "a b"}, "without spaces"),
         ({"date_issued": "31/03/2025"}, "ISO date"),
         ({"creator_type": "firm"}, "one of person"),
-        ({"geospatial_lat_min": "3"}, "works out"),
+        ({"geospatial_lat_min": "3"}, "computes itself"),
     ],
 )
 def test_mistakes_are_named(table, message):

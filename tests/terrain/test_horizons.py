@@ -8,7 +8,7 @@ import beamcube as bc
 from beamcube.cli.main import main
 from beamcube.terrain import elevation, horizons
 
-pytestmark = pytest.mark.filterwarnings("ignore:The elevation model ends")
+pytestmark = pytest.mark.filterwarnings("ignore:The elevation model does not reach")
 
 TAN_30 = np.tan(np.radians(30))
 # At this place, north on the polar map is 56° away from true north.
@@ -181,7 +181,7 @@ def test_a_site_outside_is_refused_and_one_near_the_edge_is_reported():
     model = landscape(lambda east, north: 500 + 0.5 * np.hypot(east, north).clip(0, 1000))
     with pytest.raises(bc.BeamcubeError, match=r"'far' at latitude 47, .* outside"):
         bc.horizon(model, {"far": (47, 10.9)})
-    with pytest.warns(bc.BeamcubeWarning, match="ends too near .* at 'edge'") as caught:
+    with pytest.warns(bc.BeamcubeWarning, match="does not reach far enough .* at 'edge'") as caught:
         found = bc.horizon(model, SITE | {"edge": (CENTRE[0] + 0.026, CENTRE[1])})
     assert "centre" not in str(caught[0].message)
     assert found["cut_short"].values.tolist() == [0, pytest.approx(0.75, abs=0.26)]

@@ -119,7 +119,7 @@ def test_a_learned_model_is_marked_at_a_station_that_trained_it(tmp_path):
     sky = bc.separate(bc.with_timing(grid["ghi"], label="start"), "learned_satellite")
     result = bc.validate(sky, station_list(tmp_path, {"a": ground}, **place))
     assert list(result.scores["trained"]) == [False, True, True]
-    assert "has learnt from 1" in result.verdict
+    assert "was trained on 1" in result.verdict
 
 
 def test_stations_that_cannot_be_scored_are_named(ground, perfect, tmp_path):
@@ -159,12 +159,12 @@ def test_a_model_of_ones_own_is_marked_where_it_was_trained_or_may_have_been(
 ):
     stations = station_list(tmp_path, {"a": ground})
     own = perfect.assign_attrs(separation_model="erbs_fitted@0123456789ab")
-    assert "does not tell which stations" in bc.validate(own, stations).verdict
+    assert "does not record which stations" in bc.validate(own, stations).verdict
     for places, trained in ("[[45.01, 5.0]]", True), ("[[45.2, 5.0]]", False):
         result = bc.validate(own.assign_attrs(separation_trained_at=places), stations)
         assert list(result.scores["trained"]) == [False, trained, trained]
-        assert ("has learnt from 1" in result.verdict) == trained
-        assert "does not tell" not in result.verdict
+        assert ("was trained on 1" in result.verdict) == trained
+        assert "does not record" not in result.verdict
 
 
 def test_hourly_snapshots_meet_only_the_slots_of_their_own_moments(tmp_path):

@@ -66,8 +66,10 @@ def exceedance(
 
     Examples
     --------
-    >>> p90 = bc.exceedance("cube.zarr", 90, years=25)
-    >>> bc.map(p90, "dni", output="p90.png")
+    >>> sky = bc.separate(bc.open_ghi("demo/years/ghi.nc"))
+    >>> p90 = bc.exceedance(sky, 90, years=25)
+    >>> p90["dni"].compute().shape  # One value for each pixel.
+    (3, 3)
     """
     check_years("years", years)
     chances, data = _chances(levels), DEFAULT | stated(uncertainty)
@@ -78,7 +80,7 @@ def exceedance(
         sums = aggregate(dataset, "month", variables=names, units="kWh")
     if sums["time"].attrs["period"] == "month" and sums.sizes["time"] < 12:
         raise BeamcubeError(
-            f"The data touch only {sums.sizes['time']} of the 12 months. P50 needs a whole year, "
+            f"The data cover only {sums.sizes['time']} of the 12 months. P50 needs a whole year, "
             f"and P90 {FEWEST_YEARS}. For a shorter record, use aggregate."
         )
     tables = {name: by_year(sums[name]) for name in names}

@@ -53,8 +53,9 @@ def to_pvlib(
 
     Examples
     --------
-    >>> table = bc.to_pvlib("cube.zarr", at=(45.8, 8.6), weather="era5/*.nc")
-    >>> chain.run_model(table)
+    >>> table = bc.to_pvlib("demo/cube.zarr", at=(40.6, -3.9), timezone="Europe/Madrid")
+    >>> print(table.index.tz)
+    Europe/Madrid
     """
     clock = zone(timezone)
     series = one_site(cube, at, weather, options)

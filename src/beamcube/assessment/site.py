@@ -89,8 +89,10 @@ def site(
 
     Examples
     --------
-    >>> result = bc.site("sarah/", at=(45.8, 8.6), planes="30/180", output="ispra")
-    >>> result.summary["dni"]["p90"]  # kWh m-2 a year
+    >>> result = bc.site("demo/years/ghi.nc", at=(39.5, -3.2), weather="demo/years/weather.nc")
+    >>> dni = result.summary["dni"]  # In kWh m-2 a year.
+    >>> dni["p90"] < dni["life"]["p90"] < dni["p50"]
+    True
     """
     if (at is None) == (sites is None) or (name is not None and at is None):
         raise BeamcubeError(

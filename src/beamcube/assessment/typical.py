@@ -70,10 +70,23 @@ def typical_year(
     Hourly means of `ghi`, `dni` and `dhi` in W m-2, and any weather. The index is the middle of
     each hour in local standard time, and each month keeps its own year.
 
+    Notes
+    -----
+    1. The record is turned into means over local hours. Each slot's energy is shared among its
+       hours as on a clear day, so sums are kept. Hourly slots that straddle two hours are smoothed
+       a little.
+    2. A month is a candidate if it has data on every day, and for 90 % of its daylight.
+    3. Candidates are ranked on daily GHI, DNI, temperature and wind. The weights are 55, 25, 15 and
+       5 % for PV, and 10, 75, 10 and 5 % for concentrating plants.
+    4. All combinations of the best five are tried, or of the best eight if needed. The set that
+       best keeps the yearly and monthly means is chosen.
+    5. DHI follows from GHI, DNI and the hour's sun.
+
     Examples
     --------
-    >>> year = bc.typical_year("cube.zarr", at=(45.8, 8.6), plant="csp")
-    >>> year["dni"].sum() / 1000  # kWh m-2
+    >>> year = bc.typical_year("demo/years/ghi.nc", at=(39.5, -3.2), plant="csp")
+    >>> len(year)
+    8760
     """
     check_plant(plant)
     series = one_site(cube, at, weather, options)
@@ -101,8 +114,8 @@ def missed(year: pd.DataFrame, targets: Mapping[str, float], level: float) -> st
         return None
     return (
         f"The {'typical' if level == 50 else f'P{level:g}'} year differs from P{level:g} by "
-        f"{100 * misses['ghi']:+.1f} % in GHI and {100 * misses['dni']:+.1f} % in DNI. "
-        "The record has too few suitable months to come closer."
+        f"{100 * misses['ghi']:+.1f} % in GHI and {100 * misses['dni']:+.1f} % in DNI. The record "
+        "has too few suitable months for a closer match."
     )
 
 

@@ -202,8 +202,8 @@ def _parsed(text: Text) -> pd.DataFrame:
         if "`timezone`" not in str(error):
             raise
         raise BeamcubeError(
-            f"{text.name} does not tell its time zone. Name the column of times like "
-            "'time (UTC+1)', or write the stamps like 2024-06-01T12:00+01:00."
+            f"{text.name} does not state its time zone. Name the column of times like 'time "
+            "(UTC+1)', or write the stamps like 2024-06-01T12:00+01:00."
         ) from None
     if others:
         raise BeamcubeError(f"{text.name} holds several sites. Give the weather of one.")
@@ -245,7 +245,10 @@ def _chosen(source: str, headers: Iterable[str]) -> dict[str, str]:
                 f"{source}: {chosen[name]!r} and {header!r} could each be {name}. Remove one."
             )
     if re.search("2 ?m", chosen.get("wind_speed", "").partition("(")[0]):
-        doubt(f"{source}: the wind at 2 m is written as it is. SAM and pvlib take it for 10 m.")
+        doubt(
+            f"{source}: the wind at 2 m is written as it is. SAM and pvlib assume that it is at "
+            "10 m."
+        )
     if not chosen:
         raise BeamcubeError(
             f"{source} has no weather among {', '.join(headers[:20])}. Use ERA5's names (t2m, u10, "

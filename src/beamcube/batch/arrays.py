@@ -1,8 +1,26 @@
 """A DataArray or a Dataset as the input of a run.
 
-Its outline, which is all of it but the images, is saved as a netCDF file and opened like any
-other. Product, grid, timing, box and period are therefore found exactly as they are for files.
-Only the images come from the array.
+Everything but the images is saved as a netCDF file, and opened like any other. So the cube is the
+same as from a file with the same data, and every config key applies.
+
+- Dimensions may be in any order. A DataArray is taken as GHI, in W m-2 unless it has `units`.
+- In a Dataset, GHI is found as in a file. The model `producer` takes the beam from the same
+  Dataset.
+- GHI that beamcube has calibrated is not calibrated again.
+- Grids such as `albedo` are still given as files.
+
+The cube records a checksum of each image. A later run reads the array again, and computes only the
+days whose values differ. `status` shows which days are done, but cannot tell which are stale.
+
+- Slots that the array lacks stay as they are in the cube, so you can give a long record piece by
+  piece. NaN in the array replaces what the cube holds.
+- A cube that was made from files usually grows only from files, since its settings name their
+  product.
+
+Each work unit computes its own part of a lazy array, in threads. A day of more than 64 million
+cells goes to a scratch file in the cube's folder. The array's chunks need memory beyond `memory`.
+Chunks much longer than a unit are computed again for each unit, so prefer short ones. Without
+`scheduler`, the array is computed on this machine, unless you have persisted it on a cluster.
 """
 
 import sys

@@ -25,7 +25,8 @@ from beamcube.sums.tally import COVERAGE, TOTAL, Summation
 def atlas_layout(layout: Layout, timing: Timing, period: str) -> AtlasLayout:
     if 86400 % timing.interval:
         raise BeamcubeError(
-            f"Slots of {timing.interval} s do not make up days. Write a cube, and aggregate that."
+            f"Slots of {timing.interval} s do not divide a day evenly. Write a cube, and "
+            "aggregate that."
         )
     middle = timing.middles(layout.stamps([0]))[0]
     lead = int((middle - middle.astype("datetime64[D]")) // timing.step)

@@ -44,7 +44,9 @@ def load_job(
     inputs = _paths(source)
     configs = [item for item in inputs if item.lower().endswith(".toml")]
     if configs and len(inputs) > 1:
-        raise BeamcubeError(f"Give either {configs[0]} or input files: a config names its own.")
+        raise BeamcubeError(
+            f"Give either {configs[0]} or input files, not both. A config lists its own inputs."
+        )
     values = {key: value for key, value in settings.items() if value is not None}
     if configs:
         path = Path(expanduser(inputs[0]))  # noqa: PTH111

@@ -196,7 +196,8 @@ def _check_nothing_is_lost(old: Store, plan: Plan) -> None:
         if gone or (not record and old.ledger.sizes(unit)):
             first = old.layout.stamps([0])[0]
             raise BeamcubeError(
-                f"{old.path} begins at {first}, and the input at {plan.inputs.first}. A cube grows "
-                "backwards only if all its source files are there, unchanged. Bring them back, "
-                f"leave the earlier slots out with --start {first}, or choose another output."
+                f"{old.path} begins at {first}, and the input at {plan.inputs.first}. A cube "
+                "grows backwards only if all its source files are there, unchanged. Restore "
+                f"them, leave the earlier slots out with --start {first}, or choose another "
+                "output."
             )

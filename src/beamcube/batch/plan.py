@@ -156,8 +156,8 @@ def _refuse_shaded(archive: Archive) -> None:
     with open_file(archive.header.path) as file:
         if SHADED_BY in file.variables[archive.variable].attrs:
             raise BeamcubeError(
-                "The input is shaded by a horizon already, and the models need GHI as the "
-                "satellite saw it. Start from the source files."
+                "The input is shaded by a horizon already, but the models need unshaded GHI. "
+                "Start from the source files."
             )
 
 
@@ -183,7 +183,9 @@ def _recipe(job: Job) -> Recipe:
     if job.period:
         check_period(job.period, job.min_coverage)
         if "flag" in asked:
-            raise BeamcubeError("An atlas has a coverage in place of flags. Leave out flag.")
+            raise BeamcubeError(
+                "An atlas has a coverage in place of flags. Remove flag from the variables."
+            )
         variables = [name for name in variables if name != "flag"]
     if set(variables) & set(TILTED) and not planes:
         raise BeamcubeError("Tilted irradiance needs a plane. Add one, such as --plane 30/equator.")
@@ -191,7 +193,9 @@ def _recipe(job: Job) -> Recipe:
         raise BeamcubeError("Planes are given, but gti is not among the variables. Add it.")
     shaded = job.horizon is not None or job.terrain is not None
     if job.terrain is not None and (job.horizon is not None or job.altitude is not None):
-        raise BeamcubeError("terrain gives each cell its horizon and altitude. Leave those out.")
+        raise BeamcubeError(
+            "terrain gives each cell its horizon and altitude. Do not set horizon or altitude too."
+        )
     if not shaded and any(isinstance(plane, Terrain) for plane in planes):
         raise BeamcubeError(NO_SLOPE)
     if not planes and (job.transposition or (job.albedo is not None and not shaded)):

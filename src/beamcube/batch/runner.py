@@ -32,23 +32,23 @@ def run(inputs: Any, output: Any = None, **settings: Any) -> Any:
     Parameters
     ----------
     inputs
-        A TOML config; a file, a glob, a folder, a Zarr store or a list of them; or a DataArray or
-        a Dataset, lazy or not. An array is read day by day, and a day that the cube already has
-        from the same values is not computed again.
+        A TOML config. Or a file, a glob, a folder, a Zarr store or a list of them. Or a DataArray
+        or a Dataset, lazy or in memory.
     output
         The cube: a path, or an address in s3://, gs:// or az://.
     **settings
-        Any key of a config, such as `model="dirint"` or `planes=["30/equator"]`. They override
-        those of the config. With `period="month"` the output is an atlas of monthly sums.
+        Any config key, such as `model="dirint"` or `planes=["30/equator"]`. They override those of
+        the config. With `period="month"` the output is an atlas of monthly sums.
 
     Returns
     -------
-    The path of the cube, or its address, for `open_cube`.
+    The path or address of the cube, for `open_cube`. A cube is in W m-2, and an atlas in Wh m-2.
 
     Examples
     --------
-    >>> bc.run("slots/*.nc", "cube.zarr", planes=["30/equator"])
-    >>> bc.run("slots/*.nc", "atlas.zarr", period="month")
+    >>> cube = bc.run("demo/slots", "madrid.zarr", bbox=(-4, 40, -3, 41), planes="30/equator")
+    >>> sorted(bc.open_cube(cube).data_vars)
+    ['dhi', 'dni', 'flag', 'ghi', 'gti']
     """
     settings = {"output": output, **settings}
     if not is_array(inputs):

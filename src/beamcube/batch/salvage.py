@@ -76,9 +76,15 @@ class Salvage:
         layout, gone = self.store.layout, self._irrecoverable
         if isinstance(layout, AtlasLayout):
             gone = gone.intersection(layout.slots(self.unit))
-            outcome = "An atlas stores no slots, so their days keep the sum with more coverage."
+            outcome = (
+                "An atlas stores no slots, so each of those days keeps its old or its new sum, "
+                "whichever has more coverage."
+            )
         elif self.recipe.margin(layout.interval) or len(self.lost) > 1:
-            outcome = "Their results are kept, but the slots beside them lose them as neighbours."
+            outcome = (
+                "Their results are kept, but the slots next to them are recomputed without those "
+                "neighbours."
+            )
         else:
             return []
         if not gone:
@@ -126,7 +132,7 @@ class Salvage:
             if not ledger.is_sound(name, array, ledger.record(unit)):
                 raise BeamcubeError(
                     f"{self.store.path / name} is damaged, and source files that it was made from "
-                    "are gone. Bring them back, or delete it to accept a gap."
+                    "are gone. Restore them, or delete it to accept a gap."
                 )
         values = self.store.values(key, range(rows[0], rows[-1] + 1), tile)
         return values[np.subtract(rows, rows[0])]

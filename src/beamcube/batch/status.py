@@ -20,31 +20,33 @@ from beamcube.store.ledger import Record
 
 
 def status(cube: str | PathLike[str], *, verify: bool = False) -> dict[str, Any]:
-    """The state of a cube or an atlas, held against the input of its latest run as that is now.
+    """Compare a cube or an atlas with the current state of its latest run's input.
 
     Parameters
     ----------
     cube
         The output of `run`.
     verify
-        Also read every stored file, and compare it with its checksum. What is damaged is marked,
-        so that the next `run` computes it again.
+        Also check every stored file against its checksum. Damaged days are marked, and the next
+        `run` computes them again.
 
     Returns
     -------
-    `complete`; the numbers of days that are `done`, `missing`, `stale` and `damaged`; `notes`; and
-    `days`, each with its `start`, `end`, `state`, number of `absent` slots, `unreadable` files, and
-    the `version` of beamcube that computed it.
+    A dict with `complete`, `notes`, and the numbers of days that are `done`, `missing`, `stale` and
+    `damaged`. Its `days` lists each day's `start`, `end`, `state`, number of `absent` slots,
+    `unreadable` files, and the `version` of beamcube that computed it.
 
     Examples
     --------
-    >>> bc.status("cube.zarr", verify=True)["complete"]
-    True
+    >>> bc.status("demo/cube.zarr")["done"]
+    3
     """
     store = Store.open(locate(cube))
     damaged, faults = _verified(store) if verify else (set(), [])
     if store.note("repair") or Store.described(store.path, attributes_at(store.path)) != store:
-        faults.append("The coordinates or the metadata are not up to date. A run mends them.")
+        faults.append(
+            "The coordinates or the metadata are not up to date. Run again to update them."
+        )
     faults += _unsummed(store)
     try:
         inputs, notes = _latest_inputs(store)

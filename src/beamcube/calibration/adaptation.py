@@ -40,22 +40,40 @@ _DNI_ERROR = 0.07  # Of the mean: how much the error of DNI changes from one yea
 
 
 def adapt(sky: Any, measured: pd.DataFrame, *, model: Any = None) -> Any:
-    """Correct a site's long series so that its distributions match a campaign's measurements.
+    """Correct a site's long series so that its distributions match a measurement campaign.
 
     Parameters
     ----------
     sky
         `ghi` and `dni` at one site in W m-2, from `separate`, `extract` or a cube. It must overlap
-        the campaign.
+        the campaign by 28 days.
     measured
-        From `read_station`: `ghi`, and if there is one, `dni` or `dhi`. What fails quality control
-        is left out.
+        From `read_station`: `ghi`, and optionally `dni` or `dhi`. Values that fail quality control
+        are left out.
     model
         The model that separates the corrected GHI again. By default the one that made `sky`.
 
     Returns
     -------
-    `ghi`, `dni`, `dhi` and `flag` over the whole of `sky`, in closure and within their limits.
+    `ghi`, `dni` and `dhi` in W m-2, and `flag`, over the whole of `sky`. Planes are not carried
+    over: call `transpose` again.
+
+    Notes
+    -----
+    GHI is calibrated by the station, and separated again. If the station measures DNI or DHI, DNI
+    is then mapped to the measured quantiles. That mapping is shrunk like a calibration, with an
+    error of 7 % for the change from year to year. DHI follows from GHI and DNI.
+
+    Examples
+    --------
+    A synthetic campaign that measures 8 % more than the satellite:
+
+    >>> ghi = bc.extract("demo/years/ghi.nc", {"A": (39.5, -3.2)}, start="2023")["ghi"].squeeze()
+    >>> measured = (1.08 * ghi.to_series()).to_frame()
+    >>> measured.attrs = {"latitude": 39.5, "longitude": -3.2, "label": "instant", "interval": 3600}
+    >>> adapted = bc.adapt(bc.separate(ghi), measured)
+    >>> bool(adapted["ghi"].mean() > 1.04 * ghi.mean())
+    True
     """
     if isinstance(sky, pd.DataFrame):
         return as_table(adapt(as_dataset(sky), measured, model=model), sky)
@@ -136,7 +154,7 @@ def _checked(station: Station, ghi: xr.DataArray) -> Station:
     place = (place_of(ghi)[name].to_numpy() for name in ("latitude", "longitude"))
     apart = kilometres(place, np.array([[station.latitude, station.longitude]])).item()
     if apart > FARTHEST:
-        doubt(f"{station.name} is {apart:.0f} km from the site, and may see another sky.")
+        doubt(f"{station.name} is {apart:.0f} km from the site, so its weather may differ.")
     return check(station).cleaned
 
 

@@ -44,26 +44,43 @@ def calibrate(
     overwrite: bool = False,
     **reading: Any,
 ) -> Calibration:
-    """Find the correction that a source's GHI needs, for `separate`, `run` and `extract`.
+    """Find the correction that a source's GHI needs. `separate`, `run` and `extract` apply it.
 
     Parameters
     ----------
     ghi
-        A grid or a point's series in W m-2, as `separate` takes it; or files, as `open_ghi` does.
+        A grid or one point's series in W m-2, as for `separate`; or files, as for `open_ghi`.
     stations
-        A station list, as `validate` takes it, or one table from `read_station`. Only measured GHI
-        is used. Without stations, the record's clear days are brought to the expected level.
+        A station list, or one table from `read_station`. Only measured GHI is used. Without
+        stations, the record's clear days are brought to the expected level.
     output
         A calibration file to write, ending in .json.
     picture
-        A picture to write, ending in .png, .svg or .pdf: the map of the correction, and the
+        A picture to write, ending in .png, .svg or .pdf. It shows a map of the correction, and the
         stations before and after.
-    reading
+    overwrite
+        Replace these files if they exist.
+    **reading
         For files, the options of `open_ghi`.
 
     Returns
     -------
-    The calibration. It prints what it does, holds held-out `scores`, and has `save(path)`.
+    The calibration. Print it to see what it does. It has `save(path)`, and `scores` with a row for
+    each station. The scores are for stations left out. With fewer than three sites, or stations
+    over 250 km apart, they are for weeks left out.
+
+    Notes
+    -----
+    A calibration is fixed once it is made, so results do not depend on chunks or on the length of a
+    run. GHI that already has this calibration is left unchanged. GHI that has another one is
+    refused. So is another product, or data outside the calibration's area.
+
+    Examples
+    --------
+    >>> calibration = bc.calibrate("demo/years/ghi.nc", start="2023")
+    >>> sky = bc.separate(bc.open_ghi("demo/years/ghi.nc"), calibration=calibration)
+    >>> "ghi_calibration" in sky.attrs
+    True
     """
     if output is not None:
         model_files.writable(output, overwrite, FORMAT)
@@ -112,8 +129,8 @@ def _from_clear_days(ghi: xr.DataArray) -> Calibration:
     ]
     if days.share < 0.5:
         doubt(
-            f"Only {days.share:.0%} of the pixels have enough clear days, and the others follow "
-            "them. Give a longer record."
+            f"Only {days.share:.0%} of the pixels have enough clear days, so their correction is "
+            "used for the others too. Give a longer record."
         )
     return _calibration(ghi, "clear_days", lattice, KNOTS[-1:], gains, summary=summary)
 
@@ -127,8 +144,8 @@ def _from_stations(ghi: xr.DataArray, listing: Any) -> Calibration:
     for overlap, trust in zip(overlaps, network.trust, strict=True):
         if trust < 0.1:
             doubt(
-                f"Station {overlap.station.id!r} disagrees with the stations around it, and hardly "
-                "counts. Check its pyranometer, its position and its horizon."
+                f"Station {overlap.station.id!r} disagrees with the stations around it, so it "
+                "gets almost no weight. Check its pyranometer, its position and its horizon."
             )
     gains = np.array([network.gains(*row) for row in zip(*lattice.nodes, strict=True)])
     others = (kilometres(network.places.T, network.places) > SAME_SITE).sum(axis=1)
@@ -159,7 +176,7 @@ def _overlaps(ghi: xr.DataArray, stations: list[Station]) -> list[Overlap]:
         except BeamcubeError as reason:
             refusals.append(f"Station {station.id!r} is left out. {reason}")
     if not overlaps:
-        raise BeamcubeError(f"There is too little to calibrate by. {' '.join(refusals[:3])}")
+        raise BeamcubeError(f"There are too few data for a calibration. {' '.join(refusals[:3])}")
     for refusal in refusals:
         doubt(refusal)
     return overlaps

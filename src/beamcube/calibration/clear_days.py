@@ -1,4 +1,20 @@
-"""How bright a record's clear days are, against those that the default model expects."""
+"""Comparing the brightness of a record's clear days with what the default model expects.
+
+1. Up to 366 days and 128 × 128 pixels are read, a few days at a time. For images of over a million
+   pixels it is 122 days.
+2. A day counts at a pixel if its clarity is high and steady for two hours. A pixel needs five such
+   days.
+3. The level is the 80th percentile of these days, so hazy days and seasons stay hazy.
+4. The expected level follows from altitude, pvlib's turbidity table and the height of the noon sun.
+   It was fitted to 27 records of SARAH-3, LSA SAF, CAMS, NSRDB and ground stations, which scatter
+   around it by 1.3 %.
+5. The difference is smoothed over about 0.3°, and shrunk according to its standard error, which is
+   about 2 %. The gain is the same for every sky.
+
+Where the turbidity is high under a high sun, as in the Sahel, a dim record is given an error of up
+to 8 %, so a small deficit is not corrected. The measured GHI of dusty Bauchi is raised by 0.1 %.
+That is not an independent test, because the allowance was set with Bauchi in view.
+"""
 
 import math
 import warnings

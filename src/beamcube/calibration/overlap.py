@@ -1,4 +1,17 @@
-"""A satellite's GHI beside a pyranometer's, and the gains that bring the one to the other."""
+"""Comparing a satellite's GHI with a pyranometer's, to find the gains that correct it.
+
+1. Measurements pass quality control, and are averaged around the moment at which the pixel was
+   seen. A station that fits far better an hour earlier or later is refused.
+2. The satellite's clarity is mapped to the quantiles of the station's, by a curve with five knots.
+   The top 5 % are left out, because a pixel does not see cloud enhancement.
+3. Stations are averaged with a Gaussian weight, 100 to 250 km wide. A station that disagrees with
+   its neighbours loses its weight, with a warning. The correction of a single station falls to 60 %
+   at 250 km, and to 1 % at 750 km.
+4. The correction is shrunk according to its standard error. If it is half the error, 6 % of it is
+   kept; at one error 50 %, and at two 94 %. The error includes the scatter between weeks, and 1.7 %
+   for the pyranometer and the year. Under cloud the error is larger, unless the source is clearly
+   biased, since a point and a pixel always differ there.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -63,7 +76,7 @@ def require_days(name: str, times: np.ndarray) -> None:
     days = len(np.unique(times.astype("datetime64[D]")))
     if days < LEAST_DAYS:
         raise BeamcubeError(
-            f"The series and sound measurements of {name} overlap on {days} days, and "
+            f"The series and the valid measurements of {name} overlap on {days} days, and "
             f"{LEAST_DAYS} are needed. Give a longer campaign, or a series that covers it."
         )
 
@@ -149,6 +162,6 @@ class Overlap:
 def doubt_one_season(overlaps: list[Overlap]) -> None:
     if (months := max(months_in(overlap.times) for overlap in overlaps)) < _ENOUGH_MONTHS:
         doubt(
-            f"The campaign overlaps the satellite's GHI in {months} months of the year. "
-            "A satellite's errors change with the seasons, so the others may get worse."
+            f"The campaign overlaps the satellite's GHI in {months} months of the year. A "
+            "satellite's errors change with the seasons, so the other months may get worse."
         )

@@ -25,9 +25,9 @@ def adapt(
     stations
         A station list. Each needs 28 days of measured GHI. Measured DNI or DHI is used too.
     output
-        A file that ends in .csv, .csv.gz, .nc or .parquet, laid out as `extract` does.
+        A file that ends in .csv, .csv.gz, .nc or .parquet, like those of `extract`.
     model
-        Separation model. Default: what the cube holds, or for GHI files that of `run`.
+        Separation model. Default: the cube's, or learned_multisat for GHI files.
     planes
         A plane to compute from the corrected series, as in `run`. May be repeated.
     overwrite

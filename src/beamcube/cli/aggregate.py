@@ -29,23 +29,24 @@ def aggregate(
     period
         hour, day, month, year, total (all the days), or the long-term mean-month or mean-year.
     output
-        A .zarr, .nc, .tif or .csv.
+        A file that ends in .zarr, .nc, .tif or .csv.
     method
-        How a day's gaps are made up: interpolate, raschke, delorme, ramirez, or a fitted model.
+        How to estimate a day with gaps: interpolate, raschke, delorme, ramirez, or a model file.
     variables
-        Such as dni,gti. By default all.
+        The variables to write, such as dni,gti. Default: all.
     bbox
         Only this box: west, south, east, north, in degrees.
     start
         The first year, month or date.
     end
-        The last, which is included.
+        The last year, month or date, which is included.
     timezone
-        Whose midnight ends a day: UTC, UTC-7, Europe/Madrid, or solar for each pixel's own.
+        The time zone of days: UTC, UTC-7, Europe/Madrid, or solar for local solar time.
     units
         Wh or kWh, per square metre.
     min_coverage
-        The share of its daylight that a period needs: 0.7, or 0.02 with a daily method.
+        The share of a period's daylight that must have data. Default: 0.7, or 0.02 with raschke,
+        delorme or ramirez.
     fill_gaps
         First fill the gaps up to this long, such as 30min, so that they count as covered.
     overwrite

@@ -13,7 +13,7 @@ def calibrate(
     overwrite: bool = False,
     reading: Annotated[Reading | None, Parameter(name="*")] = None,
 ) -> None:
-    """Find the correction that a source's GHI needs, from stations or from its own clear days.
+    """Find a correction for a source's GHI, from stations or from its clear days.
 
     Parameters
     ----------

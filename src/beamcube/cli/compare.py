@@ -22,13 +22,13 @@ def compare(
     Parameters
     ----------
     ghi
-        The column that the models are given. With sat_ghi, estimates like sat_dni compete too.
+        The column that the models get as input. With sat_ghi, sat_dni is ranked too.
     models
         Separation models or model files, separated by spaces or commas. Default: all.
     transposition
         A transposition model, for measured planes. May be repeated. Default: all.
     albedo
-        Of the ground in front of the planes.
+        The albedo of the ground in front of the planes, from 0 to 1.
     calibration
         A file from `beamcube calibrate`, which corrects GHI before it is separated.
     """

@@ -3,7 +3,7 @@ from pathlib import Path
 
 
 def demo(folder: Path = Path("demo"), /) -> None:
-    """Make synthetic satellite data, and from them a cube, a validation and a site report.
+    """Make a cube, a validation report and a site report from synthetic data.
 
     Parameters
     ----------

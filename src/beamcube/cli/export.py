@@ -22,13 +22,13 @@ def export(
     output
         A path with {date}, {month} or {year} in it, such as 'dni_{date}.nc'.
     variables
-        Such as dni,gti. By default all.
+        The variables to write, such as dni,gti. Default: all.
     start
         The first year, month or date.
     end
-        The last, which is included.
+        The last year, month or date, which is included.
     overwrite
-        Write all files anew, and replace those that are not exports of this cube.
+        Write all files again, and replace those that are not exports of this cube.
     """
     arguments = dict(locals())
     from beamcube.exporting import publishing

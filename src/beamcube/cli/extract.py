@@ -29,7 +29,7 @@ def extract(
     Parameters
     ----------
     inputs
-        A cube; or GHI files, globs or folders, of which only the sites' pixels are computed.
+        A cube; or GHI files, globs or folders. Only the sites' pixels are computed.
     sites
         A list with id, latitude and longitude.
     output
@@ -37,21 +37,21 @@ def extract(
     method
         The site's own pixel, bilinear interpolation, or the mean of a box.
     box
-        The side of that box, in pixels.
+        The width of the box for --method box, in pixels.
     model
-        Separation model. Default: what the cube holds, or for GHI files that of `run`.
+        Separation model. Default: the cube's, or learned_multisat for GHI files.
     planes
-        A plane to compute, as in `run`. May be repeated.
+        A plane to compute, such as 30/180 (tilt/azimuth) or single-axis. May be repeated.
     transposition
-        The model for those planes.
+        The transposition model for the planes.
     albedo
-        The albedo for those planes, and of the terrain.
+        The albedo of the ground and the terrain, from 0 to 1.
     calibration
         A file from `beamcube calibrate`, which corrects GHI before it is separated.
     horizon
-        A file from `beamcube horizon`, an elevation model or a profile, which shades each site.
+        Shade each site. Give a file from `beamcube horizon`, an elevation model or a profile.
     variables
-        Only these, such as ghi,dni.
+        The variables to write, such as ghi,dni. Default: all.
     overwrite
         Replace the output if it exists.
     """

@@ -24,15 +24,15 @@ def fit(
     stations
         A station list.
     ghi
-        The column that the model is given, such as satellite GHI at the station.
+        The column that the model gets as input, such as the satellite's GHI at the station.
     output
         The model file to write, ending in .json. Without it, only the scores are shown.
     objective
-        balanced minimises RMSE plus half of KSI; least_squares, RMSE alone.
+        balanced minimises RMSE plus half of KSI. least_squares minimises RMSE alone.
     step
         Fit to the samples as they are, or to hourly means.
     hours
-        For ramirez: when the hours that it is given begin, in solar time, such as 10 12 13.
+        For ramirez: the start of each input hour, in solar time, such as 10 12 13.
     overwrite
         Replace the model file if it exists.
     """

@@ -22,9 +22,9 @@ def horizon(
     sites
         A list with id, latitude and longitude. Default: every cell of the model.
     directions
-        A multiple of 12. Default: 360 at sites, and 36 on a grid.
+        The number of directions, a multiple of 12. Default: 360 at sites, and 36 on a grid.
     convention
-        Where a profile's azimuth is 0, if its file does not tell: in the north, in the south
+        Where a profile's azimuth is 0, if its file does not say: in the north, in the south
         (pvgis), or towards the equator (pvsyst).
     overwrite
         Replace the output if it exists.

@@ -8,7 +8,7 @@ from beamcube.sources.options import Reading
 
 
 def inspect(*inputs: str, reading: Annotated[Reading | None, Parameter(name="*")] = None) -> None:
-    """Show what is understood of GHI files, on what evidence, and what deserves a look.
+    """Show how GHI files are read, and check them for problems.
 
     Parameters
     ----------

@@ -52,7 +52,7 @@ def program() -> NoReturn:
     sys.exit(code)
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def application() -> App:
     app = App(
         name="beamcube",
         help="Direct normal and tilted irradiance from satellite grids of global irradiance.",
@@ -63,6 +63,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     for position, name in enumerate(_COMMANDS):
         app.command(getattr(import_module(f"beamcube.cli.{name}"), name), sort_key=position)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    app = application()
     usual = signal.signal(signal.SIGTERM, _terminate)
     try:
         with narrating():
@@ -92,5 +97,7 @@ def _reuse_freed_memory() -> None:
 
 def _terminate(number: int, _: Any) -> None:
     sys.exit(
-        complain("Terminated. What was finished is kept; run again for the rest.", 128 + number)
+        complain(
+            "Terminated. Finished work is kept. Run the command again to continue.", 128 + number
+        )
     )

@@ -29,12 +29,12 @@ def map(
     inputs
         A cube, an atlas, the output of `beamcube aggregate`, or GHI files.
     output
-        A .png, .pdf, .svg or .jpg.
+        A file that ends in .png, .pdf, .svg or .jpg.
     variable
-        One of the cube's, by default dni; yield for a threshold plant's; tilt or gain for the best
-        fixed plane's.
+        A variable of the cube; yield, for a plant between --lower and --upper; or tilt or gain, for
+        the best fixed plane. Default: dni.
     plane
-        Which plane of gti, or the plane whose yield is wanted.
+        The plane to show, for gti or yield.
     time
         A moment such as 2024-06-21T12:00, by default the first noon. A date, a month or a year
         gives the sum over it.
@@ -43,15 +43,15 @@ def map(
     start
         The first year, month or date of a sum.
     end
-        The last, which is included.
+        The last year, month or date, which is included.
     timezone
-        Whose midnight ends a day: UTC, UTC-7, Europe/Madrid, or solar for each pixel's own.
+        The time zone of days: UTC, UTC-7, Europe/Madrid, or solar for local solar time.
     min_coverage
-        The share of its daylight that a period needs. By default 0.7.
+        The share of a period's daylight that must have data. Default: 0.7.
     lower
-        The W m-2 at which the plant starts. By default 200.
+        For yield: the irradiance at which the plant starts, in W m-2. Default: 200.
     upper
-        The W m-2 at which it saturates. By default never.
+        For yield: the irradiance at which the plant saturates, in W m-2. Default: none.
     bbox
         West, south, east and north, in degrees.
     limits
@@ -59,7 +59,7 @@ def map(
     cmap
         A matplotlib colour map.
     title
-        In place of the variable's name.
+        The heading. Default: the variable's name.
     overwrite
         Replace the output if it exists.
     """

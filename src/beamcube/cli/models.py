@@ -22,7 +22,7 @@ def models() -> None:
                     print(fill(f"    {key:<11}{fact}", 100, subsequent_indent=" " * 15))
             print()
     print("The separation model producer takes the beam that comes with the source instead.")
-    print("The first variant is the default. Of several steps, the nearest to the data's is used.")
+    print("The first variant is the default. The coefficients nearest to the data's step are used.")
 
 
 def _context(seconds: int) -> str:

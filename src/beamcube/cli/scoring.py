@@ -20,7 +20,7 @@ class Flags(Rules):
     title: str | None = None
     """The heading of the report."""
     overwrite: bool = False
-    """Replace those two files if they exist."""
+    """Replace the report and the scores if they exist."""
     qc: Annotated[bool, Parameter(negative="--no-qc")] = True
     """Leave out the measurements that fail quality control."""
 

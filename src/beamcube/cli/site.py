@@ -56,23 +56,23 @@ def site(
     uncertainty
         The standard uncertainty of the data, in per cent. Default: ghi=4,dni=8,gti=5.
     campaign
-        A station list. Each site is adapted to the station that stands there.
+        A station list. Each site is adapted to its nearest station within 28 km.
     planes
-        A plane to compute, as in `run`. May be repeated.
+        A plane to compute, such as 30/180 (tilt/azimuth) or single-axis. May be repeated.
     transposition
-        The model for those planes.
+        The transposition model for the planes.
     albedo
-        The albedo for those planes.
+        The albedo of the ground, from 0 to 1.
     model
-        Separation model. Default: what the cube holds, or for GHI files that of `run`.
+        Separation model. Default: the cube's, or learned_multisat for GHI files.
     calibration
         A file from `beamcube calibrate`, which corrects GHI before it is separated.
     horizon
-        A file from `beamcube horizon`, an elevation model or a profile, which shades each site.
+        Shade each site. Give a file from `beamcube horizon`, an elevation model or a profile.
     method
         The site's own pixel, bilinear interpolation, or the mean of a box.
     box
-        The side of that box, in pixels.
+        The width of the box for --method box, in pixels.
     overwrite
         Replace the files in the folder if they exist.
     """

@@ -10,7 +10,7 @@ def status(cube: str, /, *, verify: bool = False, json: bool = False) -> int:
     cube
         The output of a run.
     verify
-        Also check every stored file against its checksum. The next run redoes what is damaged.
+        Also check every stored file against its checksum. The next run repairs any damage.
     json
         Print JSON, with an entry for each day.
     """

@@ -21,7 +21,7 @@ def validate(
     method
         The station's own pixel, bilinear interpolation, or the mean of a box.
     box
-        The side of that box, in pixels.
+        The width of the box for --method box, in pixels.
     window
         How long to average around each observation, such as 30min. Default: the cube's step.
     horizon

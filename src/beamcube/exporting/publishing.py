@@ -74,7 +74,7 @@ def export(
     start, end
         ISO times. The files that hold any slot between them are written, each in full.
     overwrite
-        Write all files anew, and replace those that are not exports of this cube.
+        Write all files again, and replace those that are not exports of this cube.
 
     Returns
     -------
@@ -82,7 +82,9 @@ def export(
 
     Examples
     --------
-    >>> bc.export("cube.zarr", "dni/{year}/dni_{date}.nc", variables="dni")  # doctest: +SKIP
+    >>> files = bc.export("demo/cube.zarr", "dni_{date}.nc", variables="dni", end="2024-06-20")
+    >>> files[0].name  # DNI in W m-2, as in the cube.
+    'dni_20240620.nc'
     """
     expect("output", output, str | os.PathLike, "a path such as 'dni_{date}.nc'")
     pattern = _checked_pattern(os.fspath(output), cube)

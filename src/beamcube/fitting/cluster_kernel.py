@@ -1,6 +1,9 @@
-"""Clusters of sky states, with a kernel regression in each: the idea of Pagola et al. (2009).
+"""Clusters of sky states, with a kernel regression in each.
 
-A sample belongs to each cluster by degree, so the estimate does not jump between them.
+This follows the idea of Pagola et al. (2009). Their details were not available, so it does not
+reproduce their model. K-means sorts sky states, described by the learned models' predictors, into
+six clusters. Each has a ridge regression on 24 Gaussian kernels. A sample belongs partly to each
+cluster, so the estimate does not jump between them.
 """
 
 from dataclasses import dataclass

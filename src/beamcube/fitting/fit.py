@@ -39,25 +39,50 @@ def fit(
     Parameters
     ----------
     stations
-        A station list. Measurements that fail quality control are left out.
+        A station list. A station needs DNI, or GHI and DHI, in W m-2 at a step of an hour or less.
+        Measurements that fail quality control are left out. So is a station with under 7 usable
+        days, with a warning. Eight hours of daylight count as a day.
     model
         A published separation model with coefficients, such as "erbs" or "brl"; "cluster_kernel",
         "learned_multisat", "learned_satellite" or "learned_ground"; or the daily model "ramirez".
     ghi
-        The column that the model is given, such as satellite GHI at the station.
-    output
-        A model file to write, ending in .json.
+        The column that the model gets as input, such as the satellite's GHI at the station.
+    output, overwrite
+        A model file to write, ending in .json, and whether to replace it.
     objective
-        "balanced" minimises RMSE plus half of KSI; "least_squares", RMSE alone.
+        "balanced" minimises the RMSE of DNI plus half of its KSI. "least_squares" minimises RMSE.
     step
-        "hour" fits to hourly means.
+        "hour" fits to means over complete hours.
     hours
-        For "ramirez": when the hours that it is given begin, in solar time. By default 10, 12, 13.
+        For "ramirez": the start of each input hour, in true solar time. By default 10, 12, 13.
 
     Returns
     -------
-    A model for `separate` and `run`, or a method for `aggregate`. It prints its scores, holds them
-    in `scores`, and has `save(path)`.
+    A model for `separate` and `run`, or a method for `aggregate`. Print it to see its scores. It
+    has `save(path)`, and `scores` with a row for each station. The same data give the same model.
+
+    Notes
+    -----
+    With the balanced objective, a refit to several stations stops one standard error short of its
+    optimum, on the side of the published coefficients. What the stations disagree on would not
+    carry over to other places.
+
+    In piecewise models the breaks stay where they were published, and the pieces are made to meet.
+    `reindl2` gets one pair of bounds, 0.1 and 1, for all three pieces. `starke` keeps the jump at
+    its switch for cloud enhancement.
+
+    Each station is scored by a fit made without it, at a zenith under 85°. More than ten stations
+    are split into ten groups. Stations within 0.05° count as one site. At a single site, whole
+    weeks are split into four groups. The rows `mean size` average magnitudes, so that opposite
+    biases do not cancel.
+
+    A warning says if the result has no lower RMSE, or a higher KSI, than the published model.
+    Networks and `cluster_kernel` are compared with the best of `erbs`, `dirint` and `brl` by RMSE.
+
+    Examples
+    --------
+    >>> model = bc.fit("demo/stations/stations.csv", "louche")
+    >>> sky = bc.separate(bc.open_ghi("demo/slots"), model)
     """
     model = str(model).lower()
     if model in SEPARATION and model not in METHODS:
@@ -98,7 +123,7 @@ def _check_input(model: str, ghi: str) -> None:
     if ghi == "ghi" and model in ("learned_satellite", "learned_multisat"):
         doubt(
             f"{model} is for a satellite's GHI, but is fitted to the column ghi, which is the "
-            "station's pyranometer. It would trust a satellite too much. Set `ghi` to the "
+            "station's pyranometer. It would not learn the satellite's errors. Set `ghi` to the "
             "satellite's column, such as sat_ghi, or fit learned_ground."
         )
     if ghi.endswith("_ghi") and model == "learned_ground":
@@ -125,7 +150,7 @@ def _usable(stations: list[Station], prepare: Callable[[Station, int], Prepared]
         except BeamcubeError as reason:
             refusals.append(f"Station {station.id!r} is left out: {str(reason).rstrip('.')}.")
     if not usable:
-        raise BeamcubeError(f"There is too little to fit to. {' '.join(refusals[:3])}")
+        raise BeamcubeError(f"There are too few data for a fit. {' '.join(refusals[:3])}")
     for refusal in refusals:
         doubt(refusal)
     return usable

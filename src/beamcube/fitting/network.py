@@ -1,4 +1,37 @@
-"""Trains the learned models' network, on stations seen at several steps and through gaps."""
+"""Training the networks of the learned models.
+
+Training minimises the RMSE of DNI plus half of its KSI. Each station is also shown as snapshots and
+as means of 30 and 60 minutes. A fifth of the training has random gaps. The input gets a random
+daily gain, so that the network relies less on one product's brightness. Its standard deviation is
+2.5 % for `learned_multisat`, 1.5 % for `learned_satellite` and 1 % for `learned_ground`.
+
+The shipped `learned_multisat` differs in three more ways:
+
+- KSI counts in full, and is taken within each product. So errors in one product cannot offset those
+  in another.
+- In 30 % of the training on satellite data, GHI is first calibrated to the station's pyranometer.
+- Pyranometer series, smoothed and without cloud enhancement, stand for a product with no error.
+
+The same samples give the same weights. Slightly different samples give other weights, whose mean
+scores differ by up to 2 W m-2. `learned_satellite` and `learned_ground` were trained with a quality
+control that kept slightly more samples, so training them again gives other weights.
+
+These alternatives were each tried once; `scripts/tables.py` does not repeat them. Effects are on
+DNI in W m-2, and differences of 1 or 2 can be chance.
+
+- SARAH-3 alone: KSI 8 worse under GOES than with NSRDB alone.
+- No calibrated input: RMSE 2 and KSI 3 worse under Meteosat.
+- KSI over all products together: KSI 2 worse under Meteosat, and 4 under GOES.
+- Least squares alone (`learned_satellite`): RMSE 3 better, KSI 20 worse.
+- No noon sun: RMSE 1 to 3 worse under Meteosat.
+- pvlib's turbidity table as a predictor: RMSE 1 and KSI 2 better under Meteosat, KSI 2 worse under
+  GOES, and half the bias at Bauchi. It is left out because its cells would show on maps.
+- Latitude, solar time, or the whole day's clearness as a predictor: RMSE within 2.
+- One hidden layer of 8 or 16 units: KSI 1 to 2 worse under Meteosat.
+- Huber's loss, or a beam that may exceed GHI: no gain.
+- More weight on LSA SAF and CAMS: KSI 1 to 2 worse at the scored stations.
+- Input dimmed by 1 %: KSI 6 better under Meteosat, 4 worse under GOES, and more bias at Bauchi.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -52,34 +52,42 @@ def separate(
     horizon: Any = None,
     albedo: float | xr.DataArray = 0.2,
 ) -> Any:
-    """Split global horizontal irradiance into direct normal and diffuse.
+    """Split global horizontal irradiance into direct normal and diffuse irradiance.
 
     Parameters
     ----------
     ghi
-        In W m-2, with a `time` coordinate and either latitude and longitude or a CF grid mapping.
-        Values are snapshots in UTC, unless they come from `open_ghi` or `with_timing`.
-        What `fill_gaps` returns keeps its flag. A table from `read_station`, or one of its
-        columns, will do too.
+        In W m-2, with a `time` coordinate, and either latitude and longitude or a CF grid mapping.
+        Values are snapshots in UTC, unless they come from `open_ghi` or `with_timing`. The result
+        of `fill_gaps` keeps its flag. A table from `read_station`, or one of its columns, also
+        works.
     model
-        A name from `beamcube models`, a model file, or the model that `fit` returned. "producer"
-        takes the beam that comes with the source: from the files that `open_ghi` opened, or from
-        `dni`, `bhi`, `dhi` or `diffuse_fraction` in a Dataset.
+        A name from `beamcube models`, a model file, or the result of `fit`. "producer" takes the
+        source's own beam. It finds it for the result of `open_ghi`, also after a selection. After
+        arithmetic, give a Dataset with `ghi` and one of `dni`, `bhi` (the horizontal beam), `dhi`
+        and `diffuse_fraction`.
     altitude
-        In metres. By default the coordinate `altitude` if there is one, and else pvlib's table.
+        In metres. By default the coordinate `altitude`, or else pvlib's table.
     ghi_clear, dni_clear
-        Clear-sky irradiance on the same coordinates, in place of Ineichen and Perez's.
+        Clear-sky irradiance in W m-2 on the same coordinates, in place of Ineichen-Perez.
     calibration
-        What `calibrate` returned, or its file. It corrects GHI before it is separated.
+        The result of `calibrate`, or its file. It corrects GHI before it is separated.
     horizon
-        What `horizon` returns or takes. GHI is separated as the satellite saw it, and then shaded.
+        The result or the input of `horizon`. GHI is separated first, and then shaded.
     albedo
-        Of the terrain that a horizon puts in view.
+        The albedo of the terrain that forms the horizon, from 0 to 1.
 
     Returns
     -------
-    `ghi`, `dni`, `dhi` and `flag`: a Dataset, lazy if `ghi` is backed by dask; for a table a table.
-    With a horizon also `unshaded_ghi` and `unshaded_dni`, from which `transpose` starts.
+    `ghi`, `dni` and `dhi` in W m-2, and `flag`. It is a Dataset, lazy if `ghi` is; for a table it
+    is a table. With a horizon it also has `unshaded_ghi` and `unshaded_dni`, which `transpose`
+    uses.
+
+    Examples
+    --------
+    >>> sky = bc.separate(bc.open_ghi("demo/slots"), "erbs")
+    >>> sky["dni"].sel(time="2024-06-21 00:00").max().compute().item()  # Night is 0.
+    0.0
     """
     if isinstance(ghi, pd.Series | pd.DataFrame):
         series = as_dataset(ghi.rename("ghi") if isinstance(ghi, pd.Series) else ghi)
@@ -145,29 +153,37 @@ def transpose(
     parts: bool = False,
     horizon: Any = None,
 ) -> Any:
-    """Irradiance on tilted and tracking planes.
+    """Compute the irradiance on tilted and tracking planes.
 
     Parameters
     ----------
     sky
-        At least two of `ghi`, `dni` and `dhi` in W m-2: from `separate`, a producer or a station.
+        At least two of `ghi`, `dni` and `dhi` in W m-2, from `separate`, a producer or a station.
+        If all three are given, they are used as they are, even if they do not add up.
     planes
-        One or a list of: "30/180", "30/equator", "latitude/equator", "single-axis", "dual-axis",
-        `Fixed`, `SingleAxis` and `DualAxis`; with a horizon also "terrain", the ground's slope.
+        One or a list of "30/180", "30/equator", "latitude/equator", "single-axis", "dual-axis",
+        `Fixed`, `SingleAxis` and `DualAxis`. With a horizon also "terrain", the slope of the
+        ground.
     model
         A transposition model from `beamcube models`.
     albedo
-        A number, or a grid that may change with time.
+        From 0 to 1: a number, or a grid that may change with time.
     parts
         Also return `gti_beam`, `gti_sky` and `gti_ground`.
     horizon
-        What `horizon` returns or takes. A sky that `separate` has shaded needs it again, and is
-        not shaded twice. The result then has a `flag` too.
+        The result or the input of `horizon`. If `separate` had a horizon, give it here too; shade
+        is not applied twice. The result then also has a `flag`.
 
     Returns
     -------
-    `gti`, with a leading dimension `plane`: lazy if `sky` is backed by dask. For a table from
-    `read_station`, a table with a column such as `gti_30_180` for each plane.
+    `gti` in W m-2, with a first dimension `plane`. It is lazy if `sky` is. For a table from
+    `read_station`, it is a table with a column such as `gti_30_180` for each plane.
+
+    Examples
+    --------
+    >>> sky = bc.separate(bc.open_ghi("demo/slots"))
+    >>> bc.transpose(sky, ["30/180", "single-axis"])["gti"].dims
+    ('plane', 'time', 'y', 'x')
     """
     expect("parts", parts, bool | np.bool_ | int, "True or False")
     if isinstance(sky, pd.DataFrame):
@@ -191,10 +207,16 @@ def transpose(
 
 
 def solar_position(data: Any) -> Any:
-    """`solar_zenith` and `solar_azimuth` of each cell, in degrees, as the models see them.
+    """The `solar_zenith` and `solar_azimuth` of each cell in degrees, as the models use them.
 
-    That is the geometric position when the pixel was seen, or for a mean over an interval, at the
-    middle of the interval's sunlit part. For a table or a Series, the result is a table.
+    It is the geometric position when the pixel was seen. For a mean, it is taken at the middle of
+    the sunlit part of the interval. For a table or a Series, the result is a table.
+
+    Examples
+    --------
+    >>> sun = bc.solar_position(bc.open_ghi("demo/years/ghi.nc"))
+    >>> round(float(sun["solar_zenith"].sel(time="2023-06-21 12:00", lat=39.5).mean()))
+    16
     """
     if isinstance(data, pd.Series | pd.DataFrame):
         return as_table(solar_position(as_dataset(data)), data)
@@ -214,10 +236,24 @@ def with_timing(
     interval: str | None = None,
     scan_delay: float | xr.DataArray | None = None,
 ) -> Any:
-    """An xarray or pandas object of your own, marked with what its time stamps stand for.
+    """Mark your own xarray or pandas object with what its time stamps mean.
 
-    `label` is "instant", or where in the `interval` ("15min", "1h"; by default the step) the stamp
-    of a mean lies: "start", "center" or "end". `scan_delay` is in seconds.
+    Parameters
+    ----------
+    data
+        The object. A marked copy is returned.
+    label
+        "instant" for snapshots. For means, where the stamp lies: "start", "center" or "end".
+    interval
+        The length of a slot, such as "15min" or "1h". By default the time step.
+    scan_delay
+        The seconds from the time stamp to the observation.
+
+    Examples
+    --------
+    >>> hours = bc.open_ghi("demo/slots").resample(time="1h").mean()
+    >>> bc.with_timing(hours, label="start", interval="1h")["interval"].item()
+    3600
     """
     if isinstance(data, pd.Series | pd.DataFrame):
         return _marked_table(data, label=label, interval=interval, scan_delay=scan_delay)

@@ -60,31 +60,52 @@ def open_ghi(
     skip_unreadable: bool = False,
     chunks: Mapping[str, int] | None = None,
 ) -> xr.DataArray:
-    """Open grids of global horizontal irradiance, without reading a pixel.
+    """Open grids of global horizontal irradiance lazily. No pixel is read yet.
 
     Parameters
     ----------
     inputs
         A file, a glob, a folder or a Zarr store, or a list of them.
     bbox
-        West, south, east and north, in degrees.
+        West, south, east and north, in degrees. The smallest rectangle of cells around the centres
+        in the box is kept. On a global grid the box may cross the seam, and longitudes then count
+        on from the west. A box across the antimeridian that is wider than 180° needs an east beyond
+        180.
     start, end
-        ISO times, both included. A date or a month as `end` includes all of it.
-    product, variable, units, label, interval
-        Overrides for what is worked out from the files, which `beamcube inspect` shows.
+        ISO times, both included, in UTC unless they have an offset. `end="2024-06"` includes all of
+        June.
+    product, variable, units, label
+        Overrides for what is read from the files, which `beamcube inspect` shows.
+    interval
+        The length of a slot, such as "15min". For a known product it is the product's step, even if
+        you have only every fourth file. For snapshots, "1h" then drops the empty slots between
+        them.
     scan_delay
-        Seconds, the name of a scan rule, or a grid of delays as "file.nc:variable". A delay
-        that changes is written like "mviri,2006-01-01=sarah".
+        Seconds, a duration such as "11min", the name of a scan rule, or a grid as
+        "file.nc:variable". A delay that changes is written like "mviri,2006-01-01=sarah".
     skip_unreadable
         Treat files that cannot be read as missing slots, with a warning for each.
     chunks
-        Dask chunk sizes by dimension, -1 for all of it. By default a chunk is a day of at most
-        256 × 256 pixels.
+        Dask chunk sizes by dimension, such as `{"time": 48}`; -1 means all. By default a chunk is a
+        day of at most 256 × 256 pixels, or 128 × 256 at 15-minute steps. Each image is decompressed
+        once for all its chunks.
 
     Returns
     -------
-    `ghi` in W m-2 on a regular time axis, NaN where missing, on the grid of the source. Its timing
-    travels in the coordinates `interval` and `scan_delay`, and its projection in `crs`.
+    `ghi` as float32 in W m-2, NaN where missing, on a regular time axis in UTC. The coordinates
+    `interval`, `scan_delay` and `crs` hold its timing and projection.
+
+    Notes
+    -----
+    The grid is never resampled. Its axes have exactly the source's values and precision, with two
+    exceptions. Projected axes are converted to metres. Longitudes that cross a seam are renumbered,
+    so that they rise or fall throughout.
+
+    Examples
+    --------
+    >>> ghi = bc.open_ghi("demo/slots", bbox=(-5, 39, -2, 42), end="2024-06-20")
+    >>> ghi.sizes["time"], ghi["interval"].attrs["label"]
+    (96, 'instant')
     """
     for name, text in {
         "product": product,

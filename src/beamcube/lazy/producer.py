@@ -14,7 +14,7 @@ from beamcube.sources.options import Reading
 from beamcube.store.encoding import VOUCHED
 
 _NOT_CARRIED = (
-    "The model producer needs the source's own beam, and these data do not carry it. Give the "
+    "The model producer needs the source's own beam, and these data do not include it. Give the "
     "source files, what open_ghi returned or a selection of it by its coordinates, or a Dataset "
     f"with ghi and one of {', '.join(COMPONENTS)}."
 )

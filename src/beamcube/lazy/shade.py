@@ -28,8 +28,8 @@ def unshaded(data: Any, horizon: Any) -> Any:
         return data
     if isinstance(data, xr.DataArray) or not all(name in data for name in UNSHADED):
         raise BeamcubeError(
-            "This irradiance is shaded by a horizon already, and the models need it as the "
-            "satellite saw it. Start from the unshaded GHI, and give the horizon and planes there."
+            "This irradiance is shaded by a horizon already, but the models need it unshaded. "
+            "Start from the unshaded GHI, and give the horizon and planes there."
         )
     if horizon is None:
         raise BeamcubeError(

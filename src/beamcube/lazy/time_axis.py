@@ -90,8 +90,8 @@ def _doubt_stale(carried: Timing, spacing: int) -> None:
     kept = old if carried.averaged else new
     doubt(
         f"The stamps are {new} apart, but the data are marked as {kind}. If you averaged them, "
-        "the sun is now misplaced. Say what the stamps stand for: after resample, usually "
-        f"with_timing(data, label='start', interval='{new}'); after a mere selection, "
+        "the sun is now misplaced. Say what the stamps mean: after resample, usually "
+        f"with_timing(data, label='start', interval='{new}'); if you only selected slots, "
         f"with_timing(data, label='{carried.label}', interval='{kept}')."
     )
 

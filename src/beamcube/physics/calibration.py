@@ -1,4 +1,16 @@
-"""A calibration of GHI: a gain that depends on how clear the sky is, and smoothly on the place."""
+"""A calibration of GHI: a gain that depends on how clear the sky is, and smoothly on the place.
+
+Its file is JSON, and runs no code. It is refused if it is damaged, of another kind or in a newer
+format. It holds the positions of the stations that were used. The keys are:
+
+- `format`, `format_version`: "beamcube calibration", 1.
+- `product`, `digest`: the source that it is for, and twelve digits of a SHA-256 of the numbers.
+- `lattice`: `west`, `south`, `east` and `north` in degrees, and the `rows` and `columns` of evenly
+  spaced nodes.
+- `knots`, `gains`: clarities at sea level, and a flat list of gains by row (from the south), column
+  and knot. Both are interpolated linearly.
+- `record`: `method`, `period` and `summary`; with stations also `held_out` and `scores`.
+"""
 
 import hashlib
 import os

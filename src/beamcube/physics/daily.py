@@ -1,6 +1,15 @@
 """Daily irradiation from a few hourly values (Ramírez, Mora-López and Sidrach-de-Cardona 2001).
 
-Raschke's and Delorme's methods are ratios to a reference sky, and so live in `gaps`.
+The offsets for days with a midday index of 0.5 or more are missing from the available text of the
+paper. Those used here are our estimate, not the authors': 0.0093 for November to February, -0.0049
+for May to August, and 0.0014 between. They come from 1112 days at six stations between 34° and 41°
+N, measured by NOAA SURFRAD, NREL and Sandia. They score no better than zeros.
+
+The paper claims nothing for other latitudes. South of the equator its seasons are shifted by six
+months, which is untested.
+
+Raschke's and Delorme's methods are ratios to a reference sky, and are in `physics/gaps.py`.
+Delorme's shortcut is not offered, since its equinox constant is lost.
 """
 
 from collections.abc import Sequence

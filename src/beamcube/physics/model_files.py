@@ -1,4 +1,18 @@
-"""Model files: a fit's coefficients, what it was trained on and how it scored, as JSON."""
+"""Model files: a fit's coefficients, its training data and its scores, as JSON.
+
+A model file runs no code. It is refused if it is truncated, of another kind or in a newer format,
+or if its coefficients have changed. A cube records the form and digest as `separation_model`, such
+as `erbs_fitted@e16d0febd750`. The keys are:
+
+- `format`, `format_version`: "beamcube model", 1.
+- `beamcube_version`: the version that wrote it.
+- `form`: a published model's name, `network`, `cluster_kernel` or `ramirez`.
+- `shape`: a network's hidden layers; the clusters and the kernels in each; or else empty.
+- `coefficients`: a flat list in single precision, in the order of the form's code.
+- `digest`: twelve digits of a SHA-256 of the form, shape and coefficients.
+- `training`: `model`, `target`, `objective`, `stations` (id and position), `period`, `held_out`,
+  `scores` and `verdict`.
+"""
 
 import hashlib
 import json
@@ -139,8 +153,8 @@ def document(path: Path, format: str, version: int) -> dict[str, Any]:
     if not isinstance(stored, dict) or stored.get("format") != format:
         command = "fit" if format == FORMAT else "calibrate"
         raise BeamcubeError(
-            f"{path} is not a {_noun(format)}, or not a whole one. "
-            f"`beamcube {command}` writes them."
+            f"{path} is not a {_noun(format)}, or it is incomplete. `beamcube {command}` writes "
+            "them."
         )
     if stored.get("format_version") != version:
         raise BeamcubeError(

@@ -84,6 +84,12 @@ class Fixed(Plane):
 
     `tilt` is in degrees from the horizontal, or "latitude". `azimuth` is in degrees clockwise from
     north in both hemispheres, or "equator". Either may be a grid, for roofs and slopes.
+
+    Examples
+    --------
+    >>> roof = bc.Fixed(35, 225, name="roof")
+    >>> bc.transpose(bc.open_cube("demo/cube.zarr"), roof)["plane"].item()
+    'roof'
     """
 
     tilt: Angle
@@ -124,9 +130,14 @@ class Terrain(Plane):
 class SingleAxis(Plane):
     """A single-axis tracker on level ground, with the parameters and defaults of pvlib.
 
-    The axis slopes down by `axis_tilt` towards `axis_azimuth`; both take what `Fixed` takes.
-    The rows turn by at most `max_angle`. With `backtrack` they avoid shading one another, given
-    the ground coverage ratio `gcr`.
+    Angles are in degrees. The axis slopes down by `axis_tilt` towards `axis_azimuth`. Both take the
+    same values as in `Fixed`. The rows turn by at most `max_angle`. With `backtrack` they avoid
+    shading one another, given the ground coverage ratio `gcr`.
+
+    Examples
+    --------
+    >>> tracker = bc.SingleAxis(max_angle=55, gcr=0.35)
+    >>> gti = bc.transpose(bc.open_cube("demo/cube.zarr"), tracker)["gti"]  # W m-2
     """
 
     axis_tilt: Angle = 0.0
@@ -177,7 +188,12 @@ class SingleAxis(Plane):
 
 @dataclass(frozen=True)
 class DualAxis(Plane):
-    """A plane that always faces the sun."""
+    """A plane that always faces the sun.
+
+    Examples
+    --------
+    >>> gti = bc.transpose(bc.open_cube("demo/cube.zarr"), bc.DualAxis())["gti"]  # W m-2
+    """
 
     def incidence(self, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
         return np.ones_like(scene.cos_zenith), scene.cos_zenith
@@ -220,7 +236,7 @@ def _parse(spec: Any) -> Plane:
     except TypeError:
         keys = ", ".join(field.name for field in fields(kind))
         raise BeamcubeError(
-            f"The plane {spec!r} has a key too many or too few: use {keys}."
+            f"The plane {spec!r} has an unknown or a missing key. Use {keys}."
         ) from None
 
 

@@ -8,7 +8,14 @@ from beamcube.physics.elementary import NAN, at_least, at_most, clip, power
 
 
 class Flag(IntFlag):
-    """The bits of `flag`, which says what was done to a cell."""
+    """The bits of `flag`, which says what was done to a cell.
+
+    Examples
+    --------
+    >>> flag = bc.open_cube("demo/cube.zarr")["flag"].sel(time="2024-06-21 00:00")
+    >>> bool((flag & bc.Flag.NIGHT).all())
+    True
+    """
 
     NIGHT = 1
     """The sun is down: every irradiance is 0."""

@@ -55,32 +55,53 @@ def extract(
     overwrite: bool = False,
     **reading: Any,
 ) -> xr.Dataset:
-    """The series at some sites. Those off the grid are left out, with a warning.
+    """Get the time series at some sites. Sites outside the grid are left out, with a warning.
 
     Parameters
     ----------
     cube
-        A cube, stored or open; or GHI, as `open_ghi` takes or returns it.
+        A cube, or GHI as `open_ghi` takes or returns it. A cube's path is much faster than an
+        opened cube. From GHI, the models run only for the sites' pixels.
     sites
-        A list with `id`, `latitude` and `longitude`, as a file or a DataFrame; or a mapping such as
-        `{"Uccle": (50.8, 4.36)}`.
+        A list with `latitude`, `longitude` and optionally `id`, as a file or a DataFrame. Or a
+        mapping such as `{"Uccle": (50.8, 4.36)}`, in degrees.
     method, box
-        The site's own pixel, bilinear interpolation, or the mean of `box` × `box` pixels.
+        "nearest" takes the site's own pixel. "bilinear" interpolates in the grid's projection.
+        "box" takes the mean of `box` × `box` pixels.
     model, planes, transposition, albedo, calibration
-        What to compute for the sites' pixels, as in `run`. Of a cube, they replace what is stored.
+        What to compute, as in `run`. With a cube, the results replace what is stored.
     horizon
-        What `horizon` returns or takes, such as an elevation model. Each site is shaded by its own.
+        The result or the input of `horizon`. Each site is shaded by its own horizon.
     variables, start, end
-        Fewer variables, or a shorter period.
-    output
-        A file to write: .csv, .csv.gz, .nc or .parquet.
-    reading
+        Select fewer variables, or a shorter period.
+    output, overwrite
+        A .csv, .csv.gz, .nc or .parquet to write, and whether to replace it. Parquet needs the
+        extra `export`.
+    **reading
         For source files, the options of `open_ghi`.
 
     Returns
     -------
-    The variables by `site` and `time`, with each site's `distance` from the centre of its pixel and
-    the `observation_time` of each value.
+    The variables in W m-2, by `site` and `time`.
+
+    Notes
+    -----
+    Pixels in space or beyond the edge are left out. A value needs half of the remaining weight.
+    `flag` has the bits of every pixel that was used. Tables have a row for each site and time:
+
+    - `site`, `name`, `latitude`, `longitude`: from the list.
+    - `time`: the source's time stamp, in UTC.
+    - `observation_time`: the stamp, or the middle of a mean, plus the scan delay.
+    - `label`: `instant` for a snapshot, or `start`, `center` or `end` for a mean.
+    - `ghi`, `dni`, `dhi`, `flag`, and a column such as `gti_30_180` for each plane.
+    - `pixel_latitude`, `pixel_longitude`, `distance`: the centre of the site's pixel, and its
+      distance in km.
+
+    Examples
+    --------
+    >>> series = bc.extract("demo/cube.zarr", {"Madrid": (40.42, -3.70)}, method="bilinear")
+    >>> series["dni"].sel(site="Madrid").to_series().size
+    288
     """
     write = writer(target(output), overwrite) if output is not None else None
     listed, planes = read_sites(sites), parse_planes(planes)
@@ -98,7 +119,10 @@ def extract(
     if not planes and (transposition != "perez" or (albedo != 0.2 and not shading)):
         doubt("transposition and albedo apply only to planes that are named here, with --plane.")
     if not planes and separating and "gti" in grids:
-        doubt("The cube's gti is of its own model, and is left out. Name planes to recompute it.")
+        doubt(
+            "The cube's gti comes from its original model, so it is left out. Name planes to "
+            "recompute it."
+        )
     elif not planes and shading and "gti" in grids:
         doubt("The cube's gti is not shaded, and is left out. Name planes to recompute it.")
     if separating:

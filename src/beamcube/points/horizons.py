@@ -55,8 +55,14 @@ def horizon(
 
     Examples
     --------
-    >>> skyline = bc.horizon("srtm.tif", {"Vent": (46.8597, 10.9142)})
-    >>> bc.extract("slots/*.nc", {"Vent": (46.8597, 10.9142)}, horizon=skyline, planes="30/180")
+    A synthetic slope that rises towards the south:
+
+    >>> lat, lon = np.linspace(46, 46.2, 201), np.linspace(10, 10.2, 201)
+    >>> heights = xr.DataArray(np.outer(3000 - 10.0 * np.arange(201), np.ones(201)),
+    ...                        {"lat": lat, "lon": lon})
+    >>> skyline = bc.horizon(heights, {"Slope": (46.1, 10.1)})
+    >>> round(skyline["horizon"].sel(azimuth=180).item())
+    5
     """
     path = None if output is None else Path(output).expanduser()
     if path:

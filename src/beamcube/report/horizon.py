@@ -27,7 +27,8 @@ def plot_horizon(horizon: Any, *, latitude: float | None = None, ax: Axes | None
 
     Examples
     --------
-    >>> bc.plot_horizon(bc.horizon("srtm.tif", {"Vent": (46.8597, 10.9142)}))
+    >>> profile = pd.Series([5, 20, 15, 5], index=[0, 90, 180, 270])  # Degrees, by azimuth.
+    >>> ax = bc.plot_horizon(bc.horizon(profile), latitude=46.9)
     """
     if not isinstance(horizon, xr.Dataset | xr.DataArray) or "azimuth" not in horizon.dims:
         raise BeamcubeError("plot_horizon draws what `horizon` returns. Call that first.")

@@ -27,10 +27,16 @@ def explore(
     bbox: tuple[float, float, float, float] | None = None,
     limits: tuple[float, float] | None = None,
 ) -> Any:
-    """An interactive map with a time slider. A click on it shows that pixel's series.
+    """An interactive map with a time slider. Click on it to see a pixel's series, in W m-2.
 
-    The arguments are as for `map`. The result is a Panel layout, which shows itself in Jupyter and
-    reads only what is on display. It needs the extra `notebook`.
+    The arguments are those of `map`. The result is a Panel layout for Jupyter, which needs the
+    extra `notebook` and a running kernel. It reads only what is on display. The series shows 3000
+    slots at a time, and follows the slider. Outside Jupyter, pass the result to `panel.serve(...,
+    address="127.0.0.1")`.
+
+    Examples
+    --------
+    >>> layout = bc.explore("demo/cube.zarr", "dni")
     """
     try:
         import holoviews as hv

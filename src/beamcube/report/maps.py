@@ -51,33 +51,41 @@ def map(
 ) -> Any:
     """Draw a variable in its grid's projection, with coasts, borders and a graticule.
 
+    Slots are drawn in W m-2, and sums in kWh m-2. Grey means no value. Unreadable source files are
+    skipped, with a warning.
+
     Parameters
     ----------
     cube
-        A cube, an atlas, sums or GHI files: by path, or as a Dataset or DataArray.
-    variable
-        One of the cube's, by default dni; "yield" for `plant_yield`, with its `lower` and `upper`;
-        or "tilt" or "gain" for `best_plane`.
-    plane
-        Which of gti's.
+        A cube, an atlas, sums or GHI files, as a path. Or any Dataset or DataArray on a grid.
+    variable, plane
+        By default "dni". "yield" draws `plant_yield`, and "tilt" or "gain" draws `best_plane`.
+        `plane` selects one plane of `gti`.
     time
-        A moment such as "2024-06-21T12:00", by default the first noon. A date, a month or a year
-        gives the sum over it.
+        A moment such as "2024-06-21T12:00", in UTC unless it has an offset. By default the first
+        noon. A date, a month or a year gives the sum over it.
     period, start, end, timezone, min_coverage
-        As for `aggregate`. Up to twelve periods are drawn side by side. An atlas, and daily or
-        monthly sums, can be taken to longer periods.
+        As in `aggregate`. Up to twelve periods are drawn side by side, on one scale.
+    lower, upper
+        As in `plant_yield`.
     bbox
-        West, south, east and north, in degrees.
+        West, south, east and north, in degrees. A grid of over 1300 pixels a side is thinned, so
+        give a box to see detail.
     limits, cmap
-        The ends of the colour scale, and the name of a matplotlib colour map.
-    ax
-        Axes to draw on.
-    output
-        Write a .png, .pdf, .svg or .jpg, which may exist only with `overwrite`.
+        The ends of the colour scale, and a matplotlib colour map. By default the scale leaves out
+        the lowest and highest 0.2 % of the values.
+    title, ax
+        A heading in place of the variable's name, and matplotlib Axes to draw on.
+    output, overwrite
+        A .png, .pdf, .svg or .jpg to write, and whether to replace it.
 
     Returns
     -------
-    The matplotlib Axes (a list for several periods), or with `output` its path.
+    The matplotlib Axes, or a list of them for several periods. With `output`, its path.
+
+    Examples
+    --------
+    >>> ax = bc.map("demo/cube.zarr", "dni", time="2024-06-21T15:00")
     """
     if output is not None:
         writers.check(output, overwrite, cube, _PICTURES)
@@ -86,7 +94,9 @@ def map(
     check_limits(limits)
     plant = {key: v for key, v in {"lower": lower, "upper": upper}.items() if v is not None}
     if plant and variable != "yield":
-        raise BeamcubeError("lower and upper describe a plant, for the variable 'yield' only.")
+        raise BeamcubeError(
+            "lower and upper describe a plant. They apply only to the variable 'yield'."
+        )
     options = {"start": start, "end": end, "timezone": timezone, "min_coverage": min_coverage}
     fields, credit = _fields(cube, variable, plane, time, period, bbox, plant, options)
     if ax and fields[1:]:
@@ -125,7 +135,9 @@ def _fields(
     dataset = thinned(subject.within(dataset, bbox), _MOST_PIXELS)
     name = subject.variable_of(dataset, variable, plane, () if ready else subject.DERIVED)
     if not sums and str(options["timezone"]).upper() != "UTC":
-        raise BeamcubeError("timezone is for sums. Give a local moment its offset: 14:00+02:00.")
+        raise BeamcubeError(
+            "timezone is for sums. For one moment, write the offset in the time: 14:00+02:00."
+        )
     if again or (sums and not ready):
         if time is not None and not spanned and period in (None, "hour", "day"):
             day = time if subject.period_of(time) else subject.moment_of(time).astype("M8[D]")

@@ -1,6 +1,6 @@
-"""Coasts and borders, simplified from Natural Earth's 1:10m countries (public domain).
+"""Coasts and borders, simplified from Natural Earth 4.1.0 at 1:10m (public domain).
 
-They are there to find one's way by, and take no side where a border is disputed.
+They are accurate to a few kilometres, and take no side where a border is disputed.
 `scripts/outlines.py` rebuilds the file.
 """
 

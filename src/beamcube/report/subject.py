@@ -122,8 +122,8 @@ def to_sum_again(cube: Any, sums: xr.Dataset) -> xr.Dataset:
     """Of an atlas its days, which it keeps whatever its period."""
     if "time" not in sums.dims or not step_of(sums):
         raise BeamcubeError(
-            "These are sums already, or one moment, with no coverage to sum them by. Drop period, "
-            "start and end."
+            "These data cannot be summed: they are sums already without a coverage, or a single "
+            "moment. Leave out period, start and end."
         )
     return days_of_atlas(cube) or sums
 
@@ -149,7 +149,9 @@ def at(variable: xr.DataArray, time: Any) -> xr.DataArray:
     """The slot or the period at a time, or the periods within it. The dimension stays."""
     stamps, period = stamps_of(variable), variable["time"].attrs.get("period")
     if period in ("total", "mean-year"):
-        raise BeamcubeError(f"The period {period!r} has no time to choose. Give start and end.")
+        raise BeamcubeError(
+            f"The period {period!r} cannot be combined with time. Give start and end instead."
+        )
     moment = moment_of(time)
     if period:
         units = [_UNITS.get(period, "M"), _UNITS.get(period_of(time) or "hour", "M")]

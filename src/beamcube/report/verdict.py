@@ -56,13 +56,13 @@ def judge_cube(study: Study) -> Verdict:
     if study.trained:
         count = len({station for station, _ in study.trained})
         cautions.append(
-            f"The separation model has learnt from {count} of these stations, so it may do "
+            f"The separation model was trained on {count} of these stations, so it may do "
             "somewhat worse elsewhere."
         )
     if study.training_unknown:
         cautions.append(
-            "The cube does not tell which stations its separation model was fitted to. At any of "
-            "those, these scores flatter it."
+            "The cube does not record which stations its separation model was fitted to. At "
+            "those stations, these scores are too optimistic."
         )
     return Verdict(False, headline, findings, cautions)
 
@@ -164,4 +164,4 @@ def _cautions(study: Study) -> Iterator[str]:
     if not study.rules.qc:
         yield "Quality control was off: faulty measurements count as errors of the model."
     if study.doubts:
-        yield f"The station data gave rise to {counted(len(study.doubts), 'warning')}."
+        yield f"The station data caused {counted(len(study.doubts), 'warning')}."

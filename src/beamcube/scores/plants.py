@@ -14,11 +14,24 @@ from beamcube.scores.statistics import percent
 def yield_error(
     modelled: Any, measured: Any, lower: Any = 200, upper: Any = None, *, dim: Any = None
 ) -> Any:
-    """By how many percent a plant's yield is too high when it is computed from `modelled`.
+    """The error of a plant's yield in per cent, if it is computed from `modelled` (Beyer 2011).
 
-    The plant's output is the irradiance above `lower`, where it starts, up to `upper`, where it
-    saturates (in W m-2; by default never). Either limit may be a list, which gives the result a
-    last axis `threshold`. `modelled`, `measured` and `dim` are as for `score`.
+    Parameters
+    ----------
+    modelled, measured, dim
+        Irradiance in W m-2, and the dimensions to sum over, as for `score`.
+    lower, upper
+        The plant starts at `lower` and saturates at `upper`, in W m-2. By default it never
+        saturates. Either may be a list, which gives the result a last axis `threshold`.
+
+    Returns
+    -------
+    The error in per cent. It is positive if the model overstates the yield.
+
+    Examples
+    --------
+    >>> print(round(bc.yield_error([630, 840], [600, 800], lower=200)))
+    7
     """
     lowers, uppers = _limits(lower, upper)
     statistic = partial(_yield_errors, lowers.ravel(), uppers.ravel())
@@ -32,9 +45,16 @@ def yield_error(
 
 
 def distort(measured: Any, ksi: float) -> Any:
-    """The series drawn towards its mean until its distribution is `ksi` away from the original.
+    """Pull a series towards its mean until its distribution is `ksi` away from the original.
 
-    The mean is kept, so the yield error of the result is what that KSI costs without any bias.
+    Both are in W m-2. The mean is kept, so the yield error of the result shows what that KSI costs
+    without any bias. This stands in for the distortion of Beyer (2011), which the paper gives only
+    as a figure.
+
+    Examples
+    --------
+    >>> bc.distort([100.0, 500.0, 900.0], ksi=100).round()
+    array([250., 500., 750.])
     """
     values = np.asarray(measured, float)
     mean = np.nanmean(values)

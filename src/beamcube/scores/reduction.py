@@ -86,8 +86,8 @@ def _aligned(modelled: Any, measured: Any) -> Sequence[xr.DataArray]:
     one, other = labelled(modelled), labelled(measured)
     if not ({*one.dims} <= {*other.dims} or {*other.dims} <= {*one.dims}):
         raise BeamcubeError(
-            f"modelled has the dimensions {one.dims} and measured {other.dims}, which would pair "
-            "all values with all. Give them the same names with rename, or broadcast them."
+            f"modelled has the dimensions {one.dims} and measured {other.dims}, so their values "
+            "cannot be paired. Give them the same names with rename, or broadcast them."
         )
     for name in {*one.dims} & {*other.dims}:
         if name in one.indexes and name in other.indexes:

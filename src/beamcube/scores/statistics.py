@@ -12,24 +12,50 @@ _MAPE_FLOOR = 0.05  # Of the measured mean. Near 0, one sample's percentage woul
 
 
 def score(modelled: Any, measured: Any, *, dim: Any = None, parameters: int | None = None) -> Any:
-    """Statistics of the error, over the pairs in which both values are present.
+    """Error statistics, over the pairs in which both values are present.
 
     Parameters
     ----------
     modelled, measured
-        Arrays, Series or DataArrays. Labelled ones are paired by their labels, with a warning if
-        some have no partner. Night counts unless you mask it.
+        Arrays, Series or DataArrays in the same unit, usually W m-2. Night counts unless you mask
+        it. Labelled values are paired by their labels, with a warning if some have no partner.
+        Coordinates within a thousandth of a step count as equal. All dimensions of one side must be
+        among those of the other.
     dim
-        The dimensions (for arrays, the axes) to score over; by default all. With "time", two
-        cubes give maps.
+        The dimensions (for arrays, the axes) to score over. By default all. With "time", two cubes
+        give maps.
     parameters
-        How many parameters the model has fitted. With it comes `bic` (David et al. 2013).
+        The number of parameters that the model has fitted. It adds `bic` to the result.
 
     Returns
     -------
-    For DataArrays a Dataset, as lazy as they are, and otherwise a dict, of `n`, `mbe`, `mae`,
-    `rmse`, `nmbe`, `nrmse`, `mape`, `r`, `ks`, `ks_critical`, `ksi`, `ksi_percent`, `over`,
-    `over_percent` (Espinar et al. 2009) and `cpi` (Gueymard 2014).
+    For DataArrays a Dataset, which is lazy if they are. Otherwise a dict.
+
+    Notes
+    -----
+    Statistics are in the unit of the input, unless they are in per cent or have no unit.
+
+    - `n`: the number of pairs.
+    - `mbe`, `mae`, `rmse`: the mean, mean absolute and root mean square of modelled minus measured.
+    - `nmbe`, `nrmse`: in per cent of the measured mean.
+    - `mape`: the mean absolute error in per cent of each measurement, among those above 5 % of the
+      measured mean.
+    - `r`: Pearson's correlation.
+    - `ks`, `ks_critical`: the largest gap between the two cumulative distributions, and its limit
+      1.63/√n. The limit ignores autocorrelation, so it is not a test of significance.
+    - `ksi`, `over`: the area between the distributions, and its part above that limit, without
+      binning (Espinar et al. 2009).
+    - `ksi_percent`, `over_percent`: in per cent of the limit times the range of both samples. They
+      grow with √n.
+    - `cpi`: (`ksi_percent` + `over_percent` + 2 `nrmse`) / 4 (Gueymard 2014).
+    - `bic`: ln MSE + `parameters` · ln(n) / n (David et al. 2013). `compare` gives it for
+      `isotropic` and the four transposition models of that paper.
+
+    Examples
+    --------
+    >>> scores = bc.score([110, 220, 330], [100, 200, 300])
+    >>> print(scores["mbe"], scores["nmbe"])
+    20.0 10.0
     """
     return reduce(partial(_scores, parameters), modelled, measured, dim)
 

@@ -1,7 +1,31 @@
-"""Over which period a sum or a mean was taken, where that is not simply its slot.
+"""The period over which a value was summed or averaged, where it differs from the time step.
 
-Models accumulate from midnight or from the start of a run, and their files rarely say so. One
-cell's series tells: read in the wrong way, it has more light than the sun can give.
+`beamcube inspect` shows this period as the step. These inputs are understood:
+
+- ERA5 at every third hour: hourly means, with two absent slots between them.
+- One member of ERA5's ensemble: means over 3 hours.
+- ERA5 that you have summed to longer periods: means over those periods, if the values are too large
+  for one hour. Otherwise set `product` to `cf`, and set `label`.
+- GRIB step type `avg` or `accum`: means that end at their time stamps.
+- Time bounds: means over the bounds. Bounds of different lengths are refused.
+- Sums since midnight (ERA5-Land) or since the start of a forecast: the difference between each slot
+  and the one before it.
+- Means that restart every few hours (GFS): the same, after multiplying by the time since the
+  restart.
+
+`interval` cannot lengthen the period of an ERA5 sum, or a period that time bounds state. A warning
+says so.
+
+Files rarely say that they hold running sums or means. They are converted only with proof:
+
+- Their time bounds grow from a common start.
+- Or their label is `end`, and in two days of one cell the stored values exceed the irradiance at
+  the top of the atmosphere, while their differences do not. Restarts every 3, 6, 12 and 24 hours
+  from 00:00 UTC are tried. For sums, no restart is tried too.
+
+A slot is absent if the one before it is needed and absent, so the first slot of a download may be
+lost. `ssrd` in J m-2 on a 0.1° grid, on a projected grid or along `step` is refused if its values
+prove nothing. Set `product` to `era5` to read it as hourly sums.
 """
 
 from collections.abc import Iterator
@@ -232,7 +256,7 @@ def _refuse_doubtful(header: Header, ordinary: bool) -> None:
     else:
         return
     raise BeamcubeError(
-        f"{header.path}: ssrd looks like {kind}, and its values do not prove how. Give at least a "
-        "whole day, or take differences first. If each value sums one hour, set product "
-        "(--product) to era5."
+        f"{header.path}: ssrd looks like {kind}, but its values do not show when the sums "
+        "restart. Give at least a whole day, or take differences first. If each value sums one "
+        "hour, set product (--product) to era5."
     )

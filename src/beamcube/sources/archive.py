@@ -199,8 +199,8 @@ def _running_slots(survey: Survey, paths: list[str], rule: Accumulation) -> tupl
     slots = stored[rule.usable(stored.stamps)].between(stamps[0], stamps[-1])
     if not slots.stamps.size:
         raise BeamcubeError(
-            f"{survey.header.path} holds {rule}, and no slot of the period has the one before it "
-            "to subtract. Give a longer period."
+            f"{survey.header.path} holds {rule}, so each slot needs the slot before it, and none "
+            "in this period has that. Give a longer period."
         )
     return stored, slots
 

@@ -1,4 +1,14 @@
-"""Source files in a bucket: finding them with one listing, and reading them like local ones."""
+"""Source files in a bucket: finding them with one listing, and reading them like local files.
+
+- Everything below the last folder before the first wildcard is listed, so keep other large data
+  elsewhere.
+- Of a netCDF-4 or HDF5 file above 32 MiB, only the parts that are needed are fetched. Other files
+  are fetched whole.
+- A failed request is tried eight more times. If it still fails, that is an error, even with
+  `skip_unreadable`.
+- An address that contains a login or a token is refused. Credentials never reach a cube, a log or a
+  message.
+"""
 
 import io
 import re

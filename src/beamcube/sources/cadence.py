@@ -82,8 +82,8 @@ def find_timing(
         )
     if not (step and step.interval):
         raise BeamcubeError(
-            f"The length of a slot cannot be told from the single one in {header.path}. "
-            "Set interval (--interval), such as 15min."
+            f"The time step is unknown, because there is only one slot in {header.path}. Set "
+            "interval (--interval), such as 15min."
         )
     if not (label and label.label) or (header.unit.accumulated and label.label == "instant"):
         raise BeamcubeError(
@@ -95,8 +95,8 @@ def find_timing(
     if resampled and not told and steps.size > 2 and steps.min() > step.interval:
         kind = "snapshots every" if label.label == "instant" else "means over"
         doubt(
-            f"{header.path} is read as {kind} {format_duration(step.interval)}, but has "
-            f"them {format_duration(steps.min())} apart. Set interval (--interval) to that; if "
+            f"{header.path} is read as {kind} {format_duration(step.interval)}, but its slots are "
+            f"{format_duration(steps.min())} apart. Set interval (--interval) to that step. If "
             "they are means, set label (--label) too."
         )
     return Timing(step.interval, label.label), {"step": step.evidence, "label": label.evidence}
@@ -145,9 +145,9 @@ def _given_claim(header: Header, known: _Claim) -> _Claim:
     own, given = format_duration(known.interval), format_duration(interval)
     if kept:
         doubt(
-            f"Each value of {header.path} is accumulated over {own} [{known.evidence}], however "
-            f"far apart they lie. So interval ({given}) is not used, and any slots between them "
-            "are missing."
+            f"Each value of {header.path} is accumulated over {own} [{known.evidence}], whatever "
+            f"the distance between the time stamps. So interval ({given}) is not used, and any "
+            "slots between them are missing."
             + " If you have summed them yourself, set product to cf."
             * bool(header.period)
         )
@@ -176,7 +176,7 @@ def _stored_claim(file: File, header: Header, *, bounds_count: bool) -> _Claim:
     label = _LABELS.get(round((stamp - edges.min()) / SECOND / width * 20) / 20)
     if label is None and not header.reading.label:
         raise BeamcubeError(
-            f"{header.path}: The stamps lie neither at the start, the center nor the end of "
-            f"{name}. Correct them, or set label (--label) to the nearest of those."
+            f"{header.path}: The time stamps are not at the start, center or end of {name}. "
+            "Correct them, or set label (--label) to the nearest of those."
         )
     return _Claim(f"the time bounds {name}", width, label)

@@ -83,7 +83,7 @@ def find_grid(
         return _curvilinear(maps, *planes)
     if xy and (xy[0] == "rlat" or text(axes[xy[0]].attrs, "standard_name") == "grid_latitude"):
         raise BeamcubeError(
-            f"{xy[0]} counts from a rotated pole that the file does not give. Save the grid "
+            f"{xy[0]} uses a rotated pole, but the file does not give its position. Save the grid "
             "mapping with the data, or 2-D latitudes and longitudes."
         )
     if xy and (degrees or mapping_name or text(axes[xy[0]].attrs, "units").startswith("degree")):
@@ -201,7 +201,9 @@ def _regular(variables: Variables, lat: str, lon: str) -> Located:
     if longitude.max() > 360:
         longitude -= 360
     if np.abs(latitude).max() > 90.001:
-        raise BeamcubeError(f"{lat} runs beyond ±90°, so it is no latitude. Correct the file.")
+        raise BeamcubeError(
+            f"{lat} runs beyond ±90°, so it cannot be a latitude. Correct the file."
+        )
     stated = _stated(variables[lat], latitude), _stated(variables[lon], longitude)
     grid = LatLonGrid(_monotonic(lat, latitude), _monotonic(lon, longitude), stated)
     return Located(grid, (variables[lat].dims[0], variables[lon].dims[0]), (lat, lon))
@@ -234,7 +236,9 @@ def _stated(variable: Variable, axis: np.ndarray) -> np.ndarray:
 def _monotonic(name: str, axis: np.ndarray) -> np.ndarray:
     steps = np.diff(axis)
     if not (np.isfinite(axis).all() and ((steps > 0).all() or (steps < 0).all())):
-        raise BeamcubeError(f"{name} neither rises nor falls throughout. Sort the data along it.")
+        raise BeamcubeError(
+            f"{name} is not in ascending or descending order. Sort the data along it."
+        )
     return axis
 
 

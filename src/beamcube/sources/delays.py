@@ -1,4 +1,22 @@
-"""How long after the stamp of its slot each pixel was seen."""
+"""The scan delay: how long after the time stamp of its slot each pixel was seen.
+
+Each rule is linear in the line of the image, from the southern to the northern edge of the disk:
+
+- `seviri`: 10 to 763 s. These are the start and end of the scan in level 1.5 headers.
+- `lsasaf`: 17.6 to 760 s. This is LSA SAF's formula.
+- `sarah`: 0 to 720 s. This reproduces the offsets that PVGIS states for SARAH.
+- `mviri`: 0 to 1500 s, the nominal scan of the first Meteosat generation.
+- `fci`: 0 to 570 s, the nominal scan of the third generation.
+
+The last two have not been checked, so they give a warning. No rule holds for rapid scan. SARAH's
+auxiliary file has the producer's own delays: give `scan_delay="aux.nc:time_difference_MVIRI"`. A
+cell without a value there gets no delay.
+
+A delay may change on a date, as in SARAH's default, `scan_delay="mviri,2006-01-01=sarah"`. Each
+part is a rule, a number of seconds or a file. The coordinate `scan_delay_from_2006_01_01` then
+replaces `scan_delay` from that date on. A cube that begins before the change can grow across it. A
+cube that begins after the change cannot grow backwards across it.
+"""
 
 import re
 from collections.abc import Mapping

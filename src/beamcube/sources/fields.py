@@ -1,4 +1,13 @@
-"""Grids that users bring: elevation, albedo, tilt, azimuth, scan delay."""
+"""Grids that users supply: altitude, albedo, tilt, azimuth and scan delay.
+
+A grid is given as `FILE` or `FILE:VARIABLE`. It may be in any format that GHI may be in, or a
+GeoTIFF with the extra `export`. The variables of a GeoTIFF are `band1`, `band2` and so on. A map on
+another grid is sampled at its nearest cell, without averaging. It must cover the whole input.
+
+An altitude map may include the sea floor. Depths at sea, and any below -500 m, are replaced by the
+surface. Land below sea level keeps its height. pvlib's table, at 1/12°, fills the holes of an
+altitude map.
+"""
 
 import glob
 from collections.abc import Iterator
@@ -67,7 +76,7 @@ class Field:
             with open_file(self.path, tiff=True) as file, about(self.path):
                 yield file
         except UnreadableFile as error:  # Unlike a slot, it cannot be skipped.
-            remedy = "Give a sound netCDF file, GeoTIFF or Zarr store."
+            remedy = "Give an undamaged netCDF file, GeoTIFF or Zarr store."
             raise BeamcubeError(f"Cannot read {self.path}: {error.reason}. {remedy}") from None
 
     def choose(self, file: File) -> str:

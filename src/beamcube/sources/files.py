@@ -47,7 +47,7 @@ class UnreadableFile(BeamcubeError):
 
     def __str__(self) -> str:
         return (
-            f"Cannot read {self.path}: {self.reason}. Fetch it again, or set skip_unreadable "
+            f"Cannot read {self.path}: {self.reason}. Download it again, or set skip_unreadable "
             "(--skip-unreadable) to treat its slots as missing."
         )
 

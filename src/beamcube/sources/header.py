@@ -31,8 +31,7 @@ from beamcube.sources.units import Unit, parse_unit
 from beamcube.sources.variables import File, own_name, text, whole
 
 DAILY_MEANS = (
-    "Separating direct from diffuse light needs the course of the day: use the instantaneous or "
-    "hourly version of the product."
+    "Separation needs several values a day. Use the instantaneous or hourly version of the product."
 )
 _METHOD = re.compile(r"(?:time|\bt): *(?:\w+: *)*(\w+)")
 _GRIB_METHODS = {"avg": "mean", "accum": "sum", "max": "maximum", "min": "minimum"}
@@ -219,7 +218,7 @@ def _read_stamps(file: File, structure: Structure, named: Product | None) -> np.
     if period and (stray := stamps[outside(stamps, *period)]).size:
         raise BeamcubeError(
             f"It holds {format_time(stray[0])}, but its name says {format_time(period[0][0])}. "
-            "Fetch it again, or give it another name."
+            "Download it again, or give it another name."
         )
     return stamps
 
@@ -237,4 +236,4 @@ def _named_moment(name: str) -> tuple[np.ndarray, np.ndarray] | None:
 
 def _refuse_daily_name(name: str) -> None:
     if DAILY_FILE_NAME.search(name):
-        raise BeamcubeError(f"By its name it holds daily or monthly means. {DAILY_MEANS}")
+        raise BeamcubeError(f"Its name says that it holds daily or monthly means. {DAILY_MEANS}")

@@ -1,4 +1,15 @@
-"""From what the user typed to the files that are meant."""
+"""Finding the files that an input names.
+
+A folder is searched with its subfolders. Files without an extension are recognised by their
+content. Some files are left out:
+
+- Silently: hidden files, documents, cubes, files without GHI (such as SARAH's DNI), and copies of
+  files that are read.
+- With a warning: partial downloads, archives that are not unpacked, GRIB, data under another
+  extension, other Zarr stores, and files with an unknown irradiance at times that have no GHI.
+- With a warning: forecasts beside observations. They have `SISfc`, `forecast` or `fcst` in their
+  names.
+"""
 
 # Paths are strings here: an archive has a million of them, and Path objects are slow to make.
 # ruff: noqa: PTH109, PTH111, PTH112, PTH113, PTH116, PTH118, PTH207

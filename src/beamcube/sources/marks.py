@@ -1,4 +1,14 @@
-"""The flags by which a producer says that an image or a pixel is not to be used."""
+"""The quality flags with which a producer marks an image or a pixel as unusable.
+
+Such values are missing. `beamcube inspect` names the flag beside the variable.
+
+- CM SAF's `record_status`: the image is missing if it is void or of bad quality.
+- OSI SAF's confidence level, or a CF flag named in `ancillary_variables`: a value is missing if its
+  `flag_meanings` say bad, void, invalid, erroneous, failed, unprocessed, missing, rejected or
+  unusable.
+
+Bit masks are not applied. These flags have been tested on synthetic files only.
+"""
 
 import re
 from dataclasses import dataclass

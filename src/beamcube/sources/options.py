@@ -36,17 +36,18 @@ class Reading:
     """The variable that holds global horizontal irradiance."""
 
     units: str | None = None
-    """Its units, such as "W m-2" or "J m-2", if the files lack them or have them wrong."""
+    """The units of GHI, such as "W m-2" or "J m-2", if the files have none or wrong ones."""
 
     # Spelt out, since physics.timing would bring NumPy onto the path of --help.
     label: Literal["instant", "start", "center", "end"] | None = None
     """What a time stamp marks: a snapshot (instant), or the start, center or end of a mean."""
 
     interval: str | None = None
-    """The length of a slot, such as 15min or 1h."""
+    """The length of a time step, such as 15min or 1h."""
 
     scan_delay: float | str | None = None
-    """From stamp to observation: seconds, a rule (seviri, lsasaf, sarah, mviri, fci) or a file."""
+    """The delay from time stamp to observation: seconds, a file, or a rule (seviri, lsasaf, sarah,
+    mviri, fci)."""
 
     skip_unreadable: bool = False
     """Treat files that cannot be read as missing slots, and list them."""

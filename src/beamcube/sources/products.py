@@ -137,8 +137,8 @@ def require_global(variable: str | None) -> None:
     """Any variable may be read, but only GHI can be separated."""
     if variable and is_component(variable):
         raise BeamcubeError(
-            f"variable names the input's global horizontal irradiance, and {variable} is not that. "
-            "To choose among the results, use variables (--variables)."
+            f"variable must name the input's global horizontal irradiance, but {variable} is "
+            "something else. To choose the outputs, use variables (--variables)."
         )
 
 

@@ -151,8 +151,8 @@ class Projection:
             ) from None
         if crs.is_projected and crs.axis_info[0].unit_conversion_factor != 1:
             raise BeamcubeError(
-                f"The grid mapping counts in the unit {crs.axis_info[0].unit_name!r}. "
-                "Give it in metres, or add latitude and longitude coordinates."
+                f"The grid mapping has the unit {crs.axis_info[0].unit_name!r}. Give it in "
+                "metres, or add latitude and longitude coordinates."
             )
         return cls(crs.to_cf())
 

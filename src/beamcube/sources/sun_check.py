@@ -1,4 +1,21 @@
-"""One cheap check of GHI against the sun, on a sample of the pixels, for every way in."""
+"""A quick check of GHI against the position of the sun, on about 100 pixels.
+
+`inspect`, `run`, `extract`, `separate` and sums all do it. Lazy results are checked when they are
+computed. Each kind of finding gives one warning, with the share of the light that is affected and
+the likely cause.
+
+- Over 25 W m-2 at night, in over 0.3 % of the light: the values are set to 0. Causes are local
+  time, a wrong label, a wrong sign of latitude or longitude, running sums, or a daily mean.
+- Zeros under a high sun, which another clock or position explains: the values are kept.
+- Values above the BSRN's limit of possible GHI: they are rejected and flagged. Causes are wrong
+  units or scale, or running sums.
+- Values above the top of the atmosphere in a fifth of the daytime: they are kept. Causes are wrong
+  units or scale, or a wrong clock.
+- Values mostly over 2500 W m-2 are rejected. Values under 3 W m-2 all day are kept. The cause of
+  both is wrong units.
+
+Sums of GHI that has not been separated keep light at night, and reject only values over 2500 W m-2.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -106,7 +123,7 @@ class _Sample:
         # A product that stops at dusk has no light at night, even if its days are misplaced.
         day = (cos_zenith > 0.2) & np.isfinite(ghi)
         if (ghi[day] == 0).sum() > 0.15 * day.sum() and (cause := self._displacement()):
-            return [Finding("night", f"GHI is 0 while the sun is well up. {cause}")]
+            return [Finding("night", f"GHI is 0 while the sun is high. {cause}")]
         return []
 
     def _too_bright(self) -> Iterator[Finding]:
@@ -138,8 +155,8 @@ class _Sample:
         if (changes > 0).sum() < 3 or (changes < -1e-3 * np.nanmax(self.ghi)).mean() > 0.2:
             return ""
         return (
-            "The values hardly ever fall, so they look like running sums, accumulated since the "
-            "start of a day or a forecast. Take the differences between slots first."
+            "The values almost never decrease, so they look like running sums, accumulated since "
+            "the start of a day or a forecast. Take the differences between slots first."
         )
 
     def _constancy(self) -> str:

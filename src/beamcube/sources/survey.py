@@ -1,4 +1,26 @@
-"""Which file holds which slot, found out by opening as few files as possible."""
+"""Finding which file holds which slot, while opening as few files as possible.
+
+A file is not opened if the date in its name is outside the period. The exception is the last file
+before the period, which may reach into it. Up to 48 files are all checked on opening. If there are
+more, each with one dated slot, three are checked. The others are checked when they are read, so
+`beamcube inspect` does not find their faults.
+
+- A truncated or damaged file is refused, or counts as missing with `skip_unreadable`. Uncompressed
+  data have no checksum, so only their truncation is detected.
+- A file with another product, unit or grid (by more than 1 % of a cell) is refused.
+- A file whose time differs from the time in its name is refused.
+- Time stamps within a minute and a tenth of the step of their slots are moved onto the slots. A few
+  stamps between the slots are refused.
+- One or two stamps far from the rest, such as 1970, are left out with a warning, unless `start` or
+  `end` asks for them. Far means over a year. For a shorter archive it means over a month and over
+  the archive's length.
+- Two files with the same slot are read once if they agree, or if one has no value. Otherwise they
+  are refused.
+- Daily and monthly means are refused.
+
+An image may have 1,000,000,000 cells; a full MSG disk has 13.8 million. An archive may have
+20,000,000 slots, and span 200 years between 1800 and 2200.
+"""
 
 from collections import defaultdict
 from contextlib import suppress
@@ -168,7 +190,8 @@ class Survey:
         if self._header is None and self.unreadable:
             error = next(iter(self.unreadable.values()))
             return BeamcubeError(
-                f"None of the files can be read ({error.path}: {error.reason}). Fetch them again."
+                f"None of the files can be read ({error.path}: {error.reason}). Download them "
+                "again."
             )
         start, end = self._reading.start or "the start", self._reading.end or "the end"
         return NoInput(

@@ -1,7 +1,13 @@
-"""Does the daylight in a station's data fit its stated position and clock?
+"""Checking a station's clock and position against the daylight in its GHI or DHI.
 
-Irradiance is squashed so that little but dawn and dusk remains, which clouds hardly move. The lag
-is the shift of the sun that fits this best, month by month, so that daylight saving shows too.
+A warning names what would explain a mismatch: a lag in minutes, a lag in some months only (daylight
+saving), or a wrong sign of the longitude or the latitude. Nothing is corrected.
+
+The smallest lag that is reported is 45 minutes for one day of data, and falls to 12 minutes from
+two weeks on. So a wrong `label` shows in hourly data, but may pass at steps of 15 minutes or less.
+
+Irradiance is compressed so that mainly dawn and dusk remain, which clouds hardly move. The lag is
+the shift of the sun that fits them best, month by month.
 """
 
 from dataclasses import dataclass, replace

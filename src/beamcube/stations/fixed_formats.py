@@ -1,4 +1,19 @@
-"""Formats with a fixed layout and a reader of their own, mostly pvlib's. Each is one record."""
+"""Station formats with a fixed layout and a reader of their own. Each is one record.
+
+pvlib reads station-to-archive, SURFRAD, SOLRAD, SRML, TMY, EPW, PVGIS and CAMS files, so use these
+as they were downloaded. Other formats may be saved again from a spreadsheet.
+
+- Values that NOAA or SRML flag as bad are missing.
+- If two instruments measure one quantity, a warning says which was taken. It is pvlib's choice for
+  MIDC, and the first for SRML.
+- In a typical year, each month keeps the year that it was taken from.
+- PVGIS's time offset, and the scan delay in the output of `extract`, are added to the stamps.
+- An EPW file from PVGIS is read in UTC, although its first line states a local zone.
+- A slope in PVGIS gives a column such as `gti_35_180`. A tracker is refused.
+- Steps of true solar time (DWD hourly, CAMS) are interpolated to regular steps of UTC.
+- The beam on the horizontal (`BHI`, Open-Meteo's `direct_radiation`) is never taken as DNI. It
+  gives `dhi` from `ghi`, or `ghi` from `dhi`.
+"""
 
 import json
 import re

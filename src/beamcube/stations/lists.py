@@ -1,4 +1,12 @@
-"""Lists of stations and of sites."""
+"""Lists of stations and of sites.
+
+A list may be saved in the same ways as a station's table, or passed as a DataFrame. A row that
+begins with `#` is a comment. In a file of several sites, a station's `id` or `name` chooses one.
+
+Angles may be written like `12°7′30″S`, and the letter may stand in the next column. A header may
+give a unit: `Longitude (°W)`, `Elevation (ft)`. Save a list as UTF-8 if it is in a code page other
+than Windows-1252, or its names will be garbled.
+"""
 
 import logging
 import os
@@ -51,7 +59,7 @@ _ANGLE = re.compile(
     rf"(?:{_SIXTIETHS} ?['′’] ?(?:{_SIXTIETHS} ?(?:\"|′′|''|”))?)?)? ?([nsew]?)"
 )
 
-_A_LIST = "A list is wanted here: a table with a row for each station or site."
+_A_LIST = "This must be a list: a table with a row for each station or site."
 
 
 def read_stations(

@@ -1,7 +1,22 @@
-"""Do a series' size and shape fit a clear sky? If not, a unit or a column is probably mistaken.
+"""Comparing a series with a clear sky (Haurwitz 1945), to find a wrong unit or column.
 
-The limits lie outside what years of data from some 110 stations reach, dust and dark winters
-included. Months are judged apart, since the unit may change from one file to the next.
+`read_station` and `quality_control` warn about these signs, and correct nothing:
+
+- GHI stays under 60 % of a clear sky's peak for a month, under 20 % for a week, or under 65 %
+  although the sun shines. J/cm², Wh/m² or kW/m² were probably read as W/m².
+- Daily GHI is often over 1.6 times that of a clear sky, or another column is often over 2000 W m-2.
+  It may be in kJ/m², a running sum, or from a tilted sensor.
+- DNI equals GHI less DHI, or never exceeds GHI under a low, bright sun. It is probably the beam on
+  the horizontal. Name it `bhi` in `columns`.
+- The beam is under 35 % of the light of a clear sky. Check the unit of DNI, and the tracker.
+- Under thick cloud, DHI is over 5 % from GHI (quality control only). Check the calibration, or the
+  correction of a shadow ring.
+
+Without a position, the only signs are GHI that peaks under 5 or over 3000 W m-2, and DNI that
+equals GHI less DHI. A few dim days of GHI alone cannot be told from a wrong unit, and pass.
+
+The limits lie outside the range of years of data from some 110 stations, with dust and dark
+winters. Each month is judged separately, since the unit may change from one file to the next.
 """
 
 from collections.abc import Iterator
@@ -146,7 +161,7 @@ def _beyond_any_sky(values: pd.Series) -> list[str]:
     peak = values.quantile(0.98)
     if not peak > _MOST:
         return []
-    return [f"{values.name} as read peaks near {peak:.3g} W/m2, which no sky gives. {_UNITS}."]
+    return [f"{values.name} as read peaks near {peak:.3g} W/m2, which is impossible. {_UNITS}."]
 
 
 def _during(months: pd.Series) -> str:

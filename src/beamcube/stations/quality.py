@@ -80,10 +80,52 @@ def quality_control(
     longitude: float | None = None,
     label: str | None = None,
 ) -> pd.DataFrame:
-    """Test what `read_station` returned: a boolean column per test, true where a row failed.
+    """Test a station's measurements with the BSRN's tests, and for faults of the sensors.
 
-    The arguments default to `data.attrs`, and failing that `label` is "center". Naive times are
-    UTC. A clock, position, unit or gain that does not fit the daylight gives a `BeamcubeWarning`.
+    Parameters
+    ----------
+    data
+        What `read_station` returned, in W m-2. Times without a zone are UTC.
+    latitude, longitude, label
+        Degrees north, degrees east, and what a time stamp marks. By default they come from
+        `data.attrs`. Without a label, "center" is assumed.
+
+    Returns
+    -------
+    A table with a boolean column for each test, which is true where a row failed.
+
+    Notes
+    -----
+    A test runs if the station has its columns. Before scoring or fitting, failed measurements
+    become missing. Estimates such as `sat_dni` are not tested. A warning lists the months in which
+    over a tenth of the daytime fails.
+
+    E₀ is the extraterrestrial normal irradiance, z the zenith, and μ the mean of cos z over the
+    interval. Limits are in W m-2. A row fails in these cases:
+
+    - `ghi_possible`, `ghi_rare`: outside -4 to 1.5 E₀ μ^1.2 + 100; outside -2 to 1.2 E₀ μ^1.2 + 50.
+    - `dni_possible`, `dni_rare`: outside -4 to E₀; outside -2 to 0.95 E₀ μ^0.2 + 10.
+    - `dhi_possible`, `dhi_rare`: outside -4 to 0.95 E₀ μ^1.2 + 50; outside -2 to 0.75 E₀ μ^1.2 +
+      30.
+    - `closure`: GHI is more than 8 % from DHI + DNI μ (15 % for z over 75°), where that sum is over
+      50. All three are removed.
+    - `diffuse_ratio`: DHI/GHI reaches 1.05 (1.10 for z over 75°), where GHI is over 50. Both are
+      removed.
+    - `extraterrestrial`: an hour's mean GHI exceeds that of E₀ μ, where the latter is over 50. GHI
+      is removed for the hour.
+    - `tracker`: a spell without beam (DNI under 20, or else DHI over 95 % of GHI) includes an hour,
+      and two samples, with GHI over 0.65 E₀ μ and z under 80°. DNI and DHI are removed for the
+      spell.
+
+    Examples
+    --------
+    >>> data = bc.read_station(
+    ...     "demo/stations/synthetic_plateau.csv",
+    ...     latitude=40.6, longitude=-3.9, timezone="UTC", label="end",
+    ... )
+    >>> failures = bc.quality_control(data).sum()  # The number of rows, for each test.
+    >>> int(failures["ghi_possible"])
+    0
     """
     if not (isinstance(data, pd.DataFrame) and measured(data)):
         raise BeamcubeError("Quality control needs a DataFrame with ghi, dni, dhi or gti_ columns.")
@@ -227,6 +269,6 @@ def _poor_months(station: Station, monthly: pd.Series) -> list[str]:
     if not poor:
         return []
     return [
-        f"Station {station.id!r}: over 10 % of daytime fails quality control in "
-        f"{listed(poor)}. What passes in such months deserves doubt too."
+        f"Station {station.id!r}: over 10 % of daytime fails quality control in {listed(poor)}. "
+        "The other values of those months may be wrong too."
     ]

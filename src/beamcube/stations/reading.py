@@ -55,40 +55,59 @@ def read_station(
 ) -> pd.DataFrame:
     """Read a ground station's file, or all the files that match a glob.
 
-    The files of measuring networks and weather services, weather files such as EPW, what `extract`
-    writes, and tables in CSV, xlsx, Parquet or netCDF are told apart by their content, compressed
-    or not. An option is needed only where the file does not tell, and goes before what it tells.
+    The format is recognised by the content. An option is needed only for what the file does not
+    state, and overrides what it does state. Each option except `site` is also a column of a station
+    list.
 
     Parameters
     ----------
+    path
+        A file or a glob. Files may be packed with gzip, bzip2, xz or zip.
     latitude, longitude, altitude
-        Degrees north, degrees east, metres.
+        Degrees north, degrees east, and metres.
     timezone
-        Of stamps that carry no offset: "UTC", "UTC-7", or a name such as "Europe/Madrid" for a
-        clock with daylight saving.
+        "UTC", a fixed offset such as "UTC-7", or a name such as "Europe/Madrid" for a clock with
+        daylight saving. "CET" and "EET" are such names. An offset in the time stamps overrides
+        this.
     label
-        Whether a stamp is the "start", "center" or "end" of a mean, or an "instant".
+        What a time stamp marks: the "start", "center" or "end" of a mean, or an "instant".
     columns
-        The file's column for each of ours: ``{"ghi": "Pyr 1", "time": "Day + Clock"}``. None
-        leaves a column out, and a new name keeps a further one.
+        The file's column for each quantity: `{"ghi": "Pyr 1", "time": "Day + Clock"}`. None leaves
+        a column out. A new name keeps a further column.
     units
-        Such as "W/m2", or "Wh/m2" and "J/cm2" per interval.
+        The unit of every column, such as "W/m2", or "Wh/m2" and "J/cm2" per interval.
     interval
-        The step in seconds, where the stamps are too few or too sparse to show it.
+        The step in seconds, if there are too few time stamps to show it.
     missing
-        A further code for missing values, beside -999 and its like.
+        A further code for missing values, beside -999 and similar.
     date_order
         "dmy", "mdy" or "ymd", for dates such as 01/02/2024.
     decimal, encoding, sheet
-        The decimal mark, the text encoding, and the worksheet.
+        The decimal mark, a Python codec such as "cp1251", and the name of a worksheet.
     site
-        The id or name of one site, in a file of several. Its position chooses it too.
+        The id or name of one site, in a file of several. Its position also selects it.
 
     Returns
     -------
-    Those of `ghi`, `dni`, `dhi`, `gti_TILT_AZIMUTH`, `*_ghi`, `*_dni` and `*_dhi` that the file
-    holds, in W m-2, on a sorted UTC index of the file's stamps. `attrs` has `name`, `latitude`,
-    `longitude` and `altitude` (None where unknown), `label`, and `interval` in seconds.
+    A table in W m-2, with the file's time stamps as a sorted UTC index. It has those of `ghi`,
+    `dni`, `dhi` and `gti_TILT_AZIMUTH` that the file holds, and estimates such as `sat_ghi` or
+    `cams_dni`. `attrs` has `name`, `latitude`, `longitude`, `altitude` (None if unknown), `label`,
+    and `interval` in seconds.
+
+    Notes
+    -----
+    A file may hold 8 GB when unpacked, and a station 60 million rows. Steps run from a second to
+    six hours. Packed files are unpacked to the temporary folder. Time and memory grow in proportion
+    to the rows.
+
+    Examples
+    --------
+    >>> data = bc.read_station(
+    ...     "demo/stations/synthetic_plateau.csv",
+    ...     latitude=40.6, longitude=-3.9, timezone="UTC", label="end",
+    ... )
+    >>> list(data)
+    ['ghi', 'dni', 'dhi', 'gti_30_180']
     """
     given: dict[str, Any] = dict(locals(), columns=column_map(columns))
     del given["path"]
@@ -169,7 +188,7 @@ def _series(source: str, recordings: list[Recording], options: Options) -> pd.Da
         facts["label"] = "center"  # Wrong by half a step at most.
         if interval > _LABEL_MATTERS:
             doubt(
-                f"{source} does not tell whether a stamp is the start, center or end of its "
+                f"{source} does not say whether a time stamp is the start, center or end of its "
                 f"{interval / 60:g} minutes. The center is assumed; set `label`."
             )
     data = data.tz_localize("UTC").rename_axis("time")
@@ -277,7 +296,8 @@ def _unique(source: str, data: pd.DataFrame) -> pd.DataFrame:
         message = f"{source}: {len(times)} stamps, from {times[0]} UTC on, have differing values."
         if len(times) > 0.1 * len(low):
             raise BeamcubeError(
-                f"{message} Keep to one station, and check that the stamps hold the time of day."
+                f"{message} Use only one station's data, and check that the stamps hold the time "
+                "of day."
             )
         doubt(f"{message} These count as missing. If the clock was put back, set `timezone`.")
     return low.mask(clash)

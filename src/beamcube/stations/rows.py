@@ -1,4 +1,27 @@
-"""A table's rows as stamps and numbers. A row that may be misread is refused by its line."""
+"""A table's rows as time stamps and numbers. Anything that could be misread is reported.
+
+These cases are errors. The remedy is in brackets.
+
+- The file has no time zone (`timezone`).
+- A local time does not exist because of summer time (`timezone` as a fixed offset).
+- All dates can be read in two ways, such as 01/02/2024 (`date_order`).
+- There are two columns for one quantity, or none (`columns`).
+- A number such as `1.012` is among whole numbers in the hundreds (`decimal`).
+- A unit is unknown, such as `Wh` or `mV` (`units` or `columns`).
+- A date stands beside both a local clock and a UTC clock (`columns`).
+- A header is repeated with other columns (separate files).
+- A table separated by blanks has an empty cell (-999 in that cell).
+- Several worksheets have tables (`sheet`).
+- The step changes, or there is a single row (`interval`, or separate stations).
+- A number or a time stamp is garbled. The error names its line.
+
+These cases give a warning:
+
+- There is no label, and the step is over two minutes. `center` is assumed (`label`).
+- A column's name only resembles a known name. The column is used (`columns`).
+- One time stamp has differing values. They become missing. It is an error if this affects over a
+  tenth of the stamps.
+"""
 
 import re
 from functools import reduce
@@ -53,7 +76,7 @@ def read_rows(
             values[name], garbled = numbers(chunk[i], certain)
             for line in chunk.index[garbled & timed][:1]:
                 cause = f"{chunk.at[line, i]!r} in column {table.names[i]!r} is not a number"
-                raise table.error(line, f"{cause}. Mend it, or set `decimal` to '.' or ','.")
+                raise table.error(line, f"{cause}. Correct it, or set `decimal` to '.' or ','.")
         orphans = ~timed & values.notna().any(axis=1)
         for line, stamp in zip(chunk.index[orphans], texts[orphans].tolist(), strict=True):
             if not re.match(r"#|[^\W\d]{3}\D*$", stamp):

@@ -1,4 +1,19 @@
-"""Faults of one sensor, or of the software behind it, that stay within BSRN's limits."""
+"""Faults of one sensor, or of its software, that stay within BSRN's limits.
+
+`*` stands for the column that is tested and removed, and z for the zenith.
+
+- `*_dead`: with z under 80°, GHI, DHI or a plane is under 1 W m-2; or for three hours it is under
+  30 W m-2 and does not follow the sun.
+- `*_stuck`: one value over 10 W m-2 lasts three hours and four samples, while the sun rises or
+  sinks.
+- `*_offset`: the night's median is over 10 or under -30 W m-2, both before and after a day. That
+  day is removed.
+- `*_interpolated`: values lie on a straight line to their last digit, where daylight would bend it.
+  It takes two hours for GHI, and four for the others.
+- `*_copied`: three hours of passing clouds repeat the day before.
+- `*_clipped`: the highest value occurs on three days or more, and far more often than the values
+  just below it. That value is removed.
+"""
 
 from collections.abc import Callable, Iterator
 

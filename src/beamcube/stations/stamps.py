@@ -159,9 +159,9 @@ def calendar(source: str, fields: np.ndarray, order: str | None) -> tuple[np.nda
     for rival, other in rivals:
         if not fewest and (differ := days != other).any():
             raise OpenDateOrderError(
-                f"{source}: its dates read in two ways, such as {days[differ][0]} or "
-                f"{other[differ][0]}. Set date_order={order!r} for the first or {rival!r} for "
-                "the second (d: day, m: month, y: year)."
+                f"{source}: its dates can be read in two ways, such as {days[differ][0]} or "
+                f"{other[differ][0]}. Set date_order={order!r} for the first or {rival!r} for the "
+                "second (d: day, m: month, y: year)."
             )
     times = np.repeat(days, np.diff(starts, append=len(fields))) + fields["seconds"].astype("m8[s]")
     return times, None if rivals else order
@@ -185,8 +185,9 @@ def clock(source: str, told: str | None, timezone: str | float | tzinfo | None) 
     if timezone is None:
         if told is None:
             raise BeamcubeError(
-                f"{source} does not tell its time zone. Set `timezone`: 'UTC', a fixed offset "
-                "such as 'UTC+1', or, for a clock with daylight saving, a name like 'Europe/Paris'."
+                f"{source} does not state its time zone. Set `timezone`: 'UTC', a fixed offset "
+                "such as 'UTC+1', or, for a clock with daylight saving, a name like "
+                "'Europe/Paris'."
             )
         return zone(told)
     given = zone(timezone)
@@ -206,8 +207,8 @@ def to_utc(source: str, local: np.ndarray, clock: tzinfo) -> np.ndarray:
     )
     if (skipped := np.isnat(early)).any():
         raise BeamcubeError(
-            f"{source}: {index[skipped][0]} never showed on clocks in {clock}. If the logger "
-            "ignores daylight saving, set `timezone` to its fixed offset, such as 'UTC+1'."
+            f"{source}: {index[skipped][0]} does not exist in {clock}. If the logger ignores "
+            "daylight saving, set `timezone` to its fixed offset, such as 'UTC+1'."
         )
     twice = np.flatnonzero(early != late)
     backwards = np.mean(local[1:] < local[:-1]) > 0.9 if len(twice) > 1 else False
@@ -217,7 +218,7 @@ def to_utc(source: str, local: np.ndarray, clock: tzinfo) -> np.ndarray:
     times[again], times[alone] = late[again], np.datetime64("NaT", "s")
     if len(alone):
         doubt(
-            f"{source}: left out {len(alone)} rows from {index[alone[0]]} on, whose time showed "
-            f"twice on clocks in {clock} but only once in the file. Check `timezone`."
+            f"{source}: left out {len(alone)} rows from {index[alone[0]]} on, whose time occurs "
+            f"twice in {clock} but only once in the file. Check `timezone`."
         )
     return times

@@ -31,7 +31,7 @@ class Station:
         facts = data.attrs
         for key in ("latitude", "longitude"):
             if facts.get(key) is None:
-                raise BeamcubeError(f"The data of station {id!r} do not tell its {key}. Give one.")
+                raise BeamcubeError(f"The data of station {id!r} do not state its {key}. Give one.")
         check_position(f"Station {id!r}", facts)
         timing = Timing(facts["interval"], facts["label"])
         longitude = facts["longitude"] - 360 * (facts["longitude"] > 180)

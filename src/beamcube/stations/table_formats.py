@@ -1,4 +1,26 @@
-"""What each producer's tables leave unsaid. A format is one record."""
+"""What each producer's files leave unsaid. A format is one record.
+
+Each format has a time zone and a label. Give the position where the file does not have it.
+
+- BSRN station-to-archive and PANGAEA's `.tab`: UTC, start.
+- SURFRAD and SOLRAD: UTC, end.
+- NREL MIDC, processed or raw: the zone in the header, end. Give the position.
+- Oregon SRML: UTC-8, end. Give the position.
+- INPE SONDA, without a header: UTC, start. Give the position.
+- DWD 10-minute (`GS_10`, `DS_10`): UTC, or UTC+1 before 2000; end. Give the position.
+- DWD hourly (`FG_LBERG`, `FD_LBERG`): UTC, end. Give the position.
+- KNMI hourly (`Q`): UTC, end. Give the position if the title does not have it.
+- Météo-France hourly (`GLO`, `DIR`, `DIF`): UTC, end. Overseas, give the zone.
+- Campbell TOA5: end. Give the position and the zone.
+- TMY3, TMY2 and EPW: the zone in the file, end.
+- NSRDB and SAM CSV: the zone in the file; instant, or start without a column `Minute`.
+- PVGIS, hourly or typical year, as CSV, JSON or EPW: UTC; instant, or center at half past.
+- CAMS Radiation Service: UTC or true solar time, start.
+- Open-Meteo, as CSV or JSON: the zone in the file; end, or instant for `_instant`.
+- The output of `extract`: UTC, the label of its source.
+- netCDF time series: UTC. Give the label if there are no time bounds.
+- Other delimited text, xlsx and Parquet: give the position, the zone and the label.
+"""
 
 import re
 from collections.abc import Callable, Collection, Mapping

@@ -1,4 +1,27 @@
-"""Time series in tables, whoever wrote them."""
+"""Time series in tables, from any logger or spreadsheet.
+
+All of these give the same result as a clean file:
+
+- **Encoding**: UTF-8, UTF-16 and Windows-1252; others with `encoding`.
+- **Layout**: commas, semicolons, tabs, bars or blanks; title rows, unit rows, empty rows and
+  repeated headers; any letter case; unsorted or repeated rows.
+- **Numbers**: a decimal point or comma; thousands separators.
+- **Missing values**: cells without digits; -99, -999, -9999 and similar (-999.9, -7999, 9999);
+  anything below -500 W m-2.
+- **Time stamps**: ISO 8601, day or month first, English month names, `202406011200`, AM and PM,
+  24:00, Unix time, spreadsheet serial numbers.
+- **Split stamps**: date and time, also with AM or PM in the next column; year, month, day, hour and
+  minute; year, day of year and `hhmm`.
+- **Units**: W/m² and kW/m²; per interval Wh/m², kWh/m², J/m², kJ/m², MJ/m² and J/cm². They are read
+  from the header, a unit row or the title. The default is W/m².
+- **Names of `ghi`**: GHI, Gh, Global, Global horizontal, SWD.
+- **Names of `dni`**: DNI, BNI, Bn, Direct, Direct normal, DIR.
+- **Names of `dhi`**: DHI, Dh, Diffuse, Diffuse horizontal, DIF.
+
+A header such as `Period end (UTC+1)` gives the label and the zone. `Date (DD/MM/YYYY)` gives the
+order. A title line such as `Latitude: 50.8` gives the position. A zone that hints at daylight
+saving is not used, nor is a position that is not a plain signed number.
+"""
 
 import re
 from dataclasses import replace
@@ -47,7 +70,7 @@ def read_series(text: Text, options: Options) -> list[Recording]:
     if (impossible := np.isnat(local)).any():
         cause = "there is no such date" + (f" in the order {order!r}" if order else "")
         line = rows.values.index[impossible][0]
-        raise table.error(line, f"{cause}. Mend it, or set `date_order`.")
+        raise table.error(line, f"{cause}. Correct it, or set `date_order`.")
     said = titles.label_in(about_time, rows.fields)
     if said and options.label not in (None, said):
         doubt(

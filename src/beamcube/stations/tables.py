@@ -76,7 +76,9 @@ class Table:
                 yield chunk
 
     def _next(self, reader: Iterator[pd.DataFrame], first: int) -> pd.DataFrame | None:
-        remedy = "Give each row the cells of the header, and quote cells that hold the separator."
+        remedy = (
+            "Give each row as many cells as the header, and quote cells that hold the separator."
+        )
         try:
             with warnings.catch_warnings(action="ignore", category=pd.errors.ParserWarning):
                 chunk = next(reader, None)

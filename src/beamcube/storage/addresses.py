@@ -20,7 +20,10 @@ def locate(path: str | os.PathLike[str] | Location) -> Location:
         return path
     text = os.fspath(path)
     if re.match(rf"({'|'.join(SCHEMES)}):/[^/]", text):
-        raise BeamcubeError(f"{text} has lost a slash, as in a Path. Give an address as a string.")
+        raise BeamcubeError(
+            f"{text} has lost a slash, which happens in a pathlib.Path. Give an address as a "
+            "string."
+        )
     if not is_address(text):
         local = Path(os.path.expanduser(text))  # noqa: PTH111 (Path's raises a RuntimeError)
         if text.startswith("~") and str(local).startswith("~") and not local.exists():

@@ -104,7 +104,9 @@ def _name(key: object) -> str:
     name = re.sub(r"[\s-]+", "_", str(key).strip().lower())
     name = _SYNONYMS.get(name, name)
     if _OURS.fullmatch(name):
-        raise BeamcubeError(f"[metadata] cannot set {key}, which beamcube works out. Remove it.")
+        raise BeamcubeError(
+            f"[metadata] cannot set {key}, which beamcube computes itself. Remove it."
+        )
     if name not in (*GIVEN, "doi"):
         close = get_close_matches(name, [*GIVEN, *_SYNONYMS, "doi"], n=1)
         hint = f" Did you mean {close[0]!r}?" if close else ""

@@ -52,7 +52,9 @@ class Store:
     def open(cls, path: Location) -> "Store":
         state = State.of(path)
         if state.emptying:
-            raise BeamcubeError(f"{path} is being started afresh. If that job has died, run again.")
+            raise BeamcubeError(
+                f"{path} is being emptied by another job. If that job has died, run again."
+            )
         if not state.store:
             problem = "is not a beamcube cube" if path.exists() else "does not exist"
             raise BeamcubeError(f"{path} {problem}. Give the output of `beamcube run`.")
@@ -103,7 +105,9 @@ class Store:
         """With any slots that other jobs have added."""
         state = State.of(self.path)
         if state.emptying or not state.store or state.store.digest != self.digest:
-            raise BeamcubeError(f"Another job has started {self.path} afresh. Run this one again.")
+            raise BeamcubeError(
+                f"Another job has started {self.path} again from empty. Run this job again."
+            )
         return self.at_least(state.store.layout.length)
 
     def note(self, name: str) -> Any:

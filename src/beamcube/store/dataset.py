@@ -24,10 +24,15 @@ Cube = str | PathLike[str] | xr.Dataset
 
 
 def open_cube(cube: Cube) -> xr.Dataset:
-    """A stored cube or atlas as a lazy Dataset, with a dask chunk for each shard.
+    """Open a stored cube (W m-2) or atlas (Wh m-2) as a lazy Dataset, with a chunk for each shard.
 
-    `cube` is a path, or an address in s3://, gs:// or az://. A Dataset passes through.
+    `cube` is a path, or an address in s3://, gs:// or az://. A Dataset is returned unchanged.
     `xarray.open_zarr` gives the same values, more slowly and in double precision.
+
+    Examples
+    --------
+    >>> bc.open_cube("demo/cube.zarr")["dni"].attrs["units"]
+    'W m-2'
     """
     if isinstance(cube, xr.Dataset):
         return cube

@@ -41,43 +41,81 @@ def aggregate(
     output: str | PathLike[str] | None = None,
     overwrite: bool = False,
 ) -> Any:
-    """Hourly means or irradiation of every variable and plane, each with its coverage.
+    """Compute hourly means or irradiation of every variable and plane, each with its coverage.
 
     Parameters
     ----------
     cube
-        The path of a cube or of what `extract` wrote, a Dataset, a DataArray, or a table from
-        `read_station` or one of its columns. An atlas, or any daily or monthly sums, can be taken
-        to longer periods.
+        Irradiance in W m-2: the path of a cube or of the output of `extract`, a Dataset, a
+        DataArray, or a table from `read_station` or one of its columns. Or an atlas, or daily or
+        monthly sums, to be summed over longer periods.
     period
         "hour", "day", "month", "year", "total" (all the days), or the long-term "mean-month" and
         "mean-year".
     method
-        How a day's gaps are made up: "interpolate" follows the clear-sky index of the slots
-        nearby. "raschke", "delorme" and "ramirez" estimate a day from a few values.
+        How to estimate a day with gaps. "interpolate" follows the clear-sky index of the slots
+        nearby. "raschke", "delorme", "ramirez" or a fitted model estimate a day from a few values.
     variables
-        By default all that are irradiances.
+        By default all irradiances.
     bbox
-        Only this box: west, south, east, north, in degrees.
+        West, south, east and north, in degrees.
     start, end
         A year, a month or a date, both included.
     timezone
-        Whose midnight ends a day: "UTC", "UTC-7", "Europe/Madrid", or "solar" for each pixel's
-        own. Ramírez's method always takes the last.
+        The clock for days: "UTC", "UTC-7", "Europe/Madrid", or "solar" for each pixel's mean solar
+        time. Ramírez's method always uses solar time. Time stamps and bounds are on this clock,
+        which the attribute `timezone` names.
     units
         "Wh" or "kWh", per square metre. Hourly means are in W m-2.
     min_coverage
         The share of its daylight that a period needs, or else it is NaN. By default 0.7, and 0.02
         for the three daily methods.
     fill_gaps
-        A limit such as "30min": run `fill_gaps` first, so that short gaps count as covered.
-    output
-        Write to a .zarr, .nc, .tif or .csv, which may exist only with `overwrite`.
+        A limit such as "30min". Gaps up to this length are filled first, and count as covered.
+    output, overwrite
+        A .zarr, .nc, .tif or .csv to write, and whether to replace it.
 
     Returns
     -------
-    A Dataset with `ghi`, `ghi_coverage` and so on, as lazy as the input. For a DataArray that is
-    a DataArray with a coordinate `coverage`, for a table a table, and with `output` its path.
+    A Dataset with `ghi`, `ghi_coverage` and so on, lazy if the input is. For a DataArray it is a
+    DataArray with a coordinate `coverage`, and for a table a table. With `output`, its path.
+
+    Notes
+    -----
+    **Periods.** A slot belongs to the period that holds its middle. Periods are stamped at their
+    start. Without gaps, a sum is the plain sum of the slots.
+
+    **Partial days.** Three days of UTC touch four local days, and so do three days with a closing
+    midnight. A "total" then leaves out the end day with fewer slots. That day does not start a new
+    month or year either. The time bounds show which days were summed.
+
+    **Hourly means of snapshots.** Snapshots at :00 and :30 centre on :15, not on :30. So
+    `scan_delay` holds the seconds from the middle of the hour to the middle of what was seen, and
+    `separate` and `transpose` place the sun by it. In a GeoTIFF it is the last band, and a CSV file
+    has `observation_time`. `time_bounds` is the span of the slots without the source's scan delay,
+    such as 06:45 to 07:45.
+
+    **Daily methods.** A longer period needs an estimate for 70 % of its daylight. Raschke's and
+    Ramírez's methods are for GHI. Other variables use Delorme's, as their attribute `method`
+    records.
+
+    **Files.** A .nc follows CF 1.11, with the names of planes in `plane_label` and units spelt `W h
+    m-2`. A .tif has a band for each variable, plane and period, and then their coverages. It is
+    north up in the grid's projection, and needs the extra `export` and an evenly spaced grid. A
+    .csv has a row for each place, plane and period. A file appears only when it is complete. If
+    every sum is missing, you get a warning.
+
+    **Memory** does not grow with the period. From source files, solar days hold about five days of
+    images at once, and UTC days about two.
+
+    **Tables from `extract`** without a column `label` are taken as means if they were seen exactly
+    half a step from their stamps, and otherwise as snapshots.
+
+    Examples
+    --------
+    >>> days = bc.aggregate("demo/cube.zarr", "day", units="kWh", bbox=(-4, 40, -3, 41))
+    >>> days.sizes["time"], float(days["dni_coverage"].min())
+    (3, 1.0)
     """
     dataset = longer.days_of_atlas(cube) or as_dataset(cube)
     if bbox is not None:
@@ -101,7 +139,7 @@ def aggregate(
         result = longer.on_the_clock_of(dataset, result)
     if output is not None:
         if period == "hour" and units != "Wh":
-            doubt("Hourly means are in W m-2, whatever units says.")
+            doubt("Hourly means are in W m-2. The option units is ignored.")
         sums.check_long_enough()
         return writers.write(result, output)
     if isinstance(cube, xr.DataArray):

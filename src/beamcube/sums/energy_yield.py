@@ -29,15 +29,29 @@ def plant_yield(
     units: str = "Wh",
     **options: Any,
 ) -> Any:
-    """The irradiation that an idealised plant can use (Beyer 2011).
+    """Sum the irradiation that an idealised plant can use (Beyer 2011).
 
-    The plant takes the irradiance above `lower`, where it starts, up to `upper`, where it
-    saturates (in W m-2; by default never). `cube`, `period`, `units` and the `options` `method`,
-    `start`, `end`, `timezone` and `min_coverage` are as for `aggregate`.
+    Parameters
+    ----------
+    cube, period, units
+        As in `aggregate`.
+    variable
+        The irradiance that the plant uses.
+    lower, upper
+        The plant starts at `lower` and saturates at `upper`, in W m-2. By default it never
+        saturates.
+    **options
+        `method`, `start`, `end`, `timezone` and `min_coverage`, as in `aggregate`.
 
     Returns
     -------
-    A DataArray with a coordinate `coverage`, or for a table a table.
+    A DataArray in Wh or kWh m-2 with a coordinate `coverage`, or for a table a table.
+
+    Examples
+    --------
+    >>> usable = bc.plant_yield("demo/cube.zarr", "day", lower=200, upper=900, units="kWh")
+    >>> usable.dims
+    ('time', 'y', 'x')
     """
     top = np.inf if upper is None else upper
     if not (isinstance(lower, Real) and isinstance(top, Real) and 0 <= lower < top):
@@ -47,7 +61,10 @@ def plant_yield(
     (name,) = irradiances(dataset, [*map(str, dataset)] if alone else [variable])
     sums = plan(dataset, period, plant=(float(lower), float(top)), **_checked(options))
     if sums.method.model:
-        raise BeamcubeError("Ramírez's method tells nothing of a day's course. Choose another.")
+        raise BeamcubeError(
+            "Ramírez's method gives only daily sums, which is not enough for a yield. Choose "
+            "another method."
+        )
     result = summed(dataset, [name], sums, units)
     output = with_coverage(result, name).rename("plant_yield")
     output.attrs.pop("standard_name", None)
@@ -62,15 +79,29 @@ def plant_yield(
 def best_plane(
     cube: Any, period: str = "total", *, planes: Any = None, units: str = "Wh", **options: Any
 ) -> Any:
-    """Which of some fixed planes receives the most, and how much more than the horizontal.
+    """Find the fixed plane that receives the most irradiation, and its gain over the horizontal.
 
-    By default these are the cube's own fixed planes if it has several, and else tilts of 0° to 70°
-    in steps of 5°, facing the equator. `planes` names others, as for `transpose`. Those take the
-    model and albedo of the cube's run. The remaining arguments are as for `plant_yield`.
+    Parameters
+    ----------
+    cube, period, units
+        As in `plant_yield`.
+    planes
+        The fixed planes to choose from, as in `transpose`. By default the cube's own, if it has
+        several. Otherwise tilts of 0° to 70° in steps of 5°, facing the equator. New planes use the
+        transposition model and albedo of the cube's run, or else Perez and 0.2.
+    **options
+        As in `plant_yield`.
 
     Returns
     -------
-    `tilt`, `azimuth`, `gti`, `gain` in percent of GHI, and `coverage`.
+    `tilt` and `azimuth` in degrees, `gti` in Wh or kWh m-2, `gain` in per cent of GHI, and
+    `coverage`.
+
+    Examples
+    --------
+    >>> sky = bc.separate(bc.open_ghi("demo/years/ghi.nc", start="2023"))
+    >>> float(bc.best_plane(sky, planes=["0/180", "30/180", "80/180"])["tilt"].mean())
+    30.0
     """
     dataset = as_dataset(cube)
     irradiances(dataset, ["ghi"])
@@ -128,7 +159,7 @@ def _checked(options: dict[str, Any]) -> dict[str, Any]:
 def _own_planes(dataset: xr.Dataset) -> dict[int, Fixed]:
     planes = planes_of(dataset) if "gti" in dataset else {}
     if untold := [label for label, plane in planes.items() if not plane]:
-        doubt(f"Planes whose names do not tell their angles are left out: {', '.join(untold)}.")
+        doubt(f"Planes whose names do not state their angles are left out: {', '.join(untold)}.")
     return {at: plane for at, plane in enumerate(planes.values()) if isinstance(plane, Fixed)}
 
 

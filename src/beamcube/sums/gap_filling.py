@@ -29,19 +29,27 @@ _MISSING, _FILLED = np.uint8(Flag.MISSING), np.uint8(Flag.FILLED)
 
 
 def fill_gaps(cube: Any, limit: str = "30min") -> Any:
-    """Interpolate the clear-sky index across gaps that last at most `limit`, and flag those cells.
-
-    A gap needs a value on both sides, with no night between. Longer gaps stay missing altogether.
+    """Fill short gaps by linear interpolation of the clear-sky index, and flag those cells.
 
     Parameters
     ----------
     cube
-        GHI, the path of a cube, a Dataset, or a table from `read_station`.
+        Irradiance in W m-2: GHI, the path of a cube, a Dataset, or a table from `read_station`.
+    limit
+        The longest gap to fill. A longer gap stays missing, and so does one that touches the night.
 
     Returns
     -------
-    A Dataset, or for a table a table, of the irradiances and `flag`, on a regular time axis and as
-    lazy as the input. `separate` takes it, and keeps `Flag.FILLED`.
+    The irradiances and `flag` on a regular time axis. It is a Dataset, lazy if the input is; for a
+    table it is a table. In a cube each variable is filled by its own index, and DNI follows from
+    GHI and DHI. `separate` takes the result, and keeps `Flag.FILLED`.
+
+    Examples
+    --------
+    >>> ghi = bc.open_ghi("demo/slots", bbox=(-4, 40, -3, 41)).drop_sel(time="2024-06-21 12:00")
+    >>> noon = bc.fill_gaps(ghi, "30min").sel(time="2024-06-21 12:00")
+    >>> bool((noon["flag"] & bc.Flag.FILLED).all())
+    True
     """
     dataset = as_dataset(cube)
     if is_shaded(dataset):

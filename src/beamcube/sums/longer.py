@@ -65,8 +65,8 @@ def plan(
     step = step_of(dataset)
     if step not in ("day", "month") or period == "hour" or (step, period) == ("month", "day"):
         raise BeamcubeError(
-            f"Sums by {step} cannot be taken to the period {period!r}. Start from daily or monthly "
-            "sums, from the path of an atlas, or from a cube."
+            f"Sums by {step} cannot be converted to the period {period!r}. Start from daily or "
+            "monthly sums, from the path of an atlas, or from a cube."
         )
     if "coverage" in dataset.coords:  # It was a DataArray.
         (name,) = dataset.data_vars

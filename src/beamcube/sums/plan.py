@@ -150,7 +150,7 @@ class Sums:
         days = {"month": 28, "mean-month": 28, "year": 365, "mean-year": 365}.get(self.period, 0)
         if len(self.dates) < days * self.least_coverage:
             doubt(
-                f"The data touch {len(self.dates)} days, too few for the period {self.period!r}, "
+                f"The data cover {len(self.dates)} days, too few for the period {self.period!r}, "
                 "so expect missing sums. Choose 'total' or 'day', or lower min_coverage."
             )
 
@@ -183,8 +183,8 @@ def _check_step(timing: Timing, method: Method) -> None:
     if timing.interval > longest or (not timing.averaged and timing.interval > 6 * 3600):
         raise BeamcubeError(
             f"The slots are {timing.interval} s apart, too far for the method {method.name!r}. It "
-            f"takes means over at most {what}. Mark means as such with with_timing; for a few "
-            "snapshots a day use 'raschke' or 'delorme'."
+            f"takes means over at most {what}. If the values are means, mark them with "
+            "with_timing. For a few snapshots a day use 'raschke' or 'delorme'."
         )
 
 
@@ -194,6 +194,8 @@ def _check_hourly(axis: Axis, method: Method, clock: str) -> None:
     if clock.upper() != "UTC":
         raise BeamcubeError("Hourly means are stamped in UTC. Leave out timezone.")
     if 3600 % axis.timing.interval:
-        raise BeamcubeError(f"Slots of {axis.timing.interval} s do not make up hours. Sum days.")
+        raise BeamcubeError(
+            f"Slots of {axis.timing.interval} s do not divide an hour evenly. Use the period day."
+        )
     if axis.timing.averaged and abs(offset := axis.lateness) > 60:
         doubt(f"The means do not end on the hour, so hours are {offset:+.0f} s off their stamps.")

@@ -139,7 +139,7 @@ def _of_array(data: Any) -> _Part:
     found = find_grid(data.coords.variables, data.dims, mapping)
     others = {dim: size for dim, size in data.sizes.items() if dim not in found.dims}
     if any(size != 1 for size in others.values()):
-        raise BeamcubeError(f"The elevation has the further dimensions {others}. Select one map.")
+        raise BeamcubeError(f"The elevation has the extra dimensions {others}. Select one map.")
     variable = data.variable.squeeze([*others]).transpose(*found.dims)
     return "The array", found.grid, partial(_read_array, variable, _metres("The array", data.attrs))
 

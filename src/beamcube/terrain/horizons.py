@@ -82,9 +82,9 @@ def at_sites(
     shares = horizons["cut_short"].to_series()
     if cut := [f"{site!r} ({share:.0%})" for site, share in shares[shares > 0].items()]:
         doubt(
-            f"The elevation model ends too near for some directions at {', '.join(cut[:5])}"
-            f"{f' and {len(cut) - 5} more' * (len(cut) > 5)}. Terrain beyond its edge may raise "
-            "the horizon. Give a larger model."
+            "The elevation model does not reach far enough in some directions at "
+            f"{', '.join(cut[:5])}{f' and {len(cut) - 5} more' * (len(cut) > 5)}. Terrain beyond "
+            "its edge may raise the horizon. Give a larger model."
         )
     return horizons
 
@@ -141,8 +141,8 @@ def _profiles_in(path: Path, convention: str | None) -> Profiles:
     farthest = max((azimuth for line in profiles.points.values() for azimuth, _ in line), default=0)
     if convention is None and profiles.convention == "pvsyst" and farthest > 180:
         raise BeamcubeError(
-            f"{path} has azimuths beyond 180°, which PVsyst's own files have not. Say where "
-            "azimuth is 0, with convention (--convention): north, pvgis or pvsyst."
+            f"{path} has azimuths beyond 180°, unlike PVsyst's own files. Say where azimuth is 0, "
+            "with convention (--convention): north, pvgis or pvsyst."
         )
     return profiles
 

@@ -69,7 +69,7 @@ def around(
         raise BeamcubeError(f"{name} has negative azimuths, so they may not be from north. {ask}")
     if convention == "pvsyst" and np.isnan(latitude):
         raise BeamcubeError(
-            f"{name} counts azimuth from the equator, as PVsyst does, and does not tell the "
+            f"{name} counts azimuth from the equator, as PVsyst does, and does not state the "
             "hemisphere. Give its site (--sites)."
         )
     if convention in ("pvgis", "pvsyst"):  # Both have the west positive.

@@ -64,21 +64,52 @@ def validate(
     Parameters
     ----------
     cube
-        The output of `run`, or a Dataset from `separate` and `transpose`. Or series at sites:
-        what `extract` returns or wrote, one point of a cube, a weather file or a table.
+        The output of `run`, or a Dataset from `separate` and `transpose`. Or series at sites: the
+        output of `extract`, one point of a cube, a table, or any file that `read_station` reads
+        without options.
     stations
         A station list, as a file or a DataFrame.
     method, box
         As in `extract`.
     window
-        How long to average around each observation, such as "30min". By default the cube's step.
+        How long to average around each observation, such as "30min". By default the cube's step. A
+        longer window smooths the cube too.
     horizon
-        What `horizon` returns or takes. A station is not scored while its sun is behind it.
-    output, title
-        A folder for scores.csv and report.html, and a heading for the latter.
-    rules
-        `step` ("native", "hour", "day" or "month"), `coverage` (0.8), `max_zenith` (85), `start`,
-        `end` and `qc` (True).
+        The result or the input of `horizon`. A station is not scored while terrain hides the sun.
+    output, title, overwrite
+        A folder for scores.csv and report.html, the report's heading, and whether to replace them.
+    **rules
+        `step` ("native", "hour", "day" or "month"), `coverage` (0.8), `max_zenith` (85°), `start`,
+        `end` and `qc` (True), like the flags of `beamcube validate`.
+
+    Returns
+    -------
+    An object with a `verdict`, `notes`, and the tables `scores` and `ranking` in W m-2. Beside the
+    statistics of `score`, they have `measured_mean`, `trained`, and `yield_error` in per cent for a
+    plant from 200 to 900 W m-2.
+
+    Notes
+    -----
+    If the station's step is longer than the cube's, the cube is averaged over the station's
+    intervals, or interpolated to its snapshots. The zenith is taken at the middle of the window.
+    Hours are those of UTC; days and months are in local solar time. The yield error always uses the
+    native step. Clocks are checked even with `qc=False`.
+
+    With series at sites, a station is paired with the site of the same id, or else with the nearest
+    site. A distance over 5 km gives a warning. The station is left out if the site is over 30 km
+    away, or nearer to another station. A series without a position needs a list of one station.
+
+    `trained` marks stations that the model was trained on, as known from the shipped models or from
+    the cube's attribute `separation_trained_at`. If a fitted model's cube lacks that attribute, the
+    verdict says that the scores may be too good.
+
+    In CSV files, a name that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    Examples
+    --------
+    >>> result = bc.validate("demo/cube.zarr", "demo/stations/stations.csv", step="hour")
+    >>> sorted(set(result.scores["variable"]))
+    ['dhi', 'dni', 'ghi', 'gti_30_180']
     """
     publish = _publisher(output, title, overwrite)
     study = study_cube(cube, stations, method, box, window, horizon, Rules.of(rules))
@@ -105,17 +136,40 @@ def compare(
     stations
         A station list, as a file or a DataFrame.
     ghi
-        The column that the models are given. With any but the measured one, ready-made estimates
-        such as `sat_dni` compete too.
+        The column that the models get as input, in W m-2. With a column such as `sat_ghi`,
+        estimates such as `sat_dni` are ranked too. An input of 0 by day counts as a gap.
     models, transposition
-        Names from `beamcube models`; for separation also model files and fitted models. By
-        default all. "producer" takes the beam beside `ghi`, such as `sat_dni` beside `sat_ghi`.
+        Names from `beamcube models`. For separation also model files and fitted models. By default
+        all. "producer" takes the beam that belongs to `ghi`, such as `sat_dni` for `sat_ghi`.
     albedo
-        Of the ground in front of the planes.
+        The albedo of the ground in front of the planes, from 0 to 1.
     calibration
-        What `calibrate` returned, or its file. It corrects the column `ghi` for every model.
-    output, title, rules
+        The result of `calibrate`, or its file. It corrects the column `ghi` for every model.
+    output, title, overwrite
         As in `validate`.
+    **rules
+        As in `validate`.
+
+    Returns
+    -------
+    The same kind of object as `validate`. All models are scored on the same samples.
+
+    Notes
+    -----
+    Models are ranked by the mean of the stations' RMSE. A model gets no rank, and stays out of the
+    verdict, if some stations lack it. The same holds if it was trained within 0.05° of a station,
+    in any period. The column `trained` marks those rows.
+
+    Transposition models are ranked over all planes, by plane, and by clearness and angle of
+    incidence (David et al. 2013). Stations without DNI and DHI get a separate ranking, with GHI
+    separated by `dirint`. With another column as `ghi`, that holds for all stations.
+
+    Examples
+    --------
+    >>> result = bc.compare("demo/stations/stations.csv", models=["erbs", "louche"],
+    ...                     transposition="perez")
+    >>> sorted(result.ranking.query("variable == 'dni'")["model"])
+    ['erbs', 'louche']
     """
     publish = _publisher(output, title, overwrite)
     study = study_models(stations, ghi, models, transposition, albedo, calibration, Rules.of(rules))

@@ -63,7 +63,7 @@ def sites_of_file(path: str | os.PathLike[str], **options: Any) -> Sites:
     try:
         tables = read_every_site(path, **options)
     except BeamcubeError as error:
-        hint = " These are options of read_station, whose result can be validated."
+        hint = " These are options of read_station. Read the file with it, and validate the result."
         raise BeamcubeError(f"{error}{hint if '`' in str(error) else ''}") from None
     return {id: sites_of_table(table)[""] for id, table in tables.items()}
 

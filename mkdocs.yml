@@ -1,0 +1,72 @@
+site_name: beamcube
+use_directory_urls: false  # So that the site also works from a folder, without a server.
+hooks: [scripts/reference.py]
+watch: [src]
+
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, navigation.footer, content.code.copy]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true, toc_depth: 3}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            extensions: [scripts/reference.py:Tidy]
+            docstring_style: numpy
+            heading_level: 3
+            members: false
+            show_bases: false
+            show_root_toc_entry: false
+            show_source: false
+
+nav:
+  - Home: index.md
+  - tutorial.md
+  - Guides:
+      - sarah.md
+      - validation.md
+      - site.md
+      - clusters.md
+      - terrain.md
+      - calibration.md
+      - sums.md
+      - publishing.md
+      - xarray.md
+      - fitting.md
+  - Explanations:
+      - time.md
+      - models.md
+      - learned-models.md
+      - accuracy.md
+      - exceedance.md
+      - speed.md
+      - code.md
+  - glossary.md
+  - Formats:
+      - inputs.md
+      - stations.md
+      - configuration.md
+      - cube.md
+  - Reference:
+      - reference/functions.md
+      - reference/commands.md
+      - reference/keys.md
+      - reference/inputs.md
+      - reference/stations.md
+      - reference/runs.md
+      - reference/methods.md
