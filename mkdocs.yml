@@ -2,6 +2,7 @@ site_name: beamcube
 use_directory_urls: false  # So that the site also works from a folder, without a server.
 hooks: [scripts/reference.py]
 watch: [src]
+extra_css: [style.css]
 
 theme:
   name: material
@@ -30,7 +31,9 @@ plugins:
             docstring_style: numpy
             heading_level: 3
             members: false
+            members_order: source
             show_bases: false
+            show_labels: false
             show_root_toc_entry: false
             show_source: false
 

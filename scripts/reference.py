@@ -52,6 +52,11 @@ class Tidy(griffe.Extension):
         if func.docstring:
             func.docstring.value = _SECTION.sub(_as_markdown, func.docstring.value)
 
+    def on_class_members(self, *, cls: griffe.Class, **_: object) -> None:
+        """Else a private class variable shows in the signature of its dataclass."""
+        for name in [name for name in cls.attributes if name.startswith("_")]:
+            cls.del_member(name)
+
 
 def _as_markdown(section: re.Match[str]) -> str:
     title, text = section.groups()

@@ -9,7 +9,7 @@ from typing import Any
 from beamcube.errors import BeamcubeError, unknown
 
 DEFAULT = {"ghi": 4.0, "dni": 8.0, "gti": 5.0}
-"""From the biases at ground stations. docs/site.md gives the evidence."""
+"""From the biases at ground stations. docs/exceedance.md gives the evidence."""
 
 _AFTER_A_CAMPAIGN = {"ghi": 2.0, "dni": 5.0, "gti": 3.0}
 _WITH_MEASURED_BEAM = _AFTER_A_CAMPAIGN | {"dni": 4.0}

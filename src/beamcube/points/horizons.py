@@ -51,7 +51,7 @@ def horizon(
     `horizon` in degrees, along `azimuth`, which runs clockwise from true north. `sky_view`, the
     share of a uniform sky's light that reaches the ground. From an elevation model also `slope`
     and `aspect` in degrees, `altitude` in metres, and `cut_short`, the share of the directions in
-    which the model ends too near. A grid is lazy if it is large.
+    which the model does not reach far enough. A grid is lazy if it is large.
 
     Examples
     --------

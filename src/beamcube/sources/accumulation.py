@@ -21,7 +21,7 @@ Files rarely say that they hold running sums or means. They are converted only w
 - Their time bounds grow from a common start.
 - Or their label is `end`, and in two days of one cell the stored values exceed the irradiance at
   the top of the atmosphere, while their differences do not. Restarts every 3, 6, 12 and 24 hours
-  from 00:00 UTC are tried. For sums, no restart is tried too.
+  from 00:00 UTC are tried. For sums, one unbroken run is tried too.
 
 A slot is absent if the one before it is needed and absent, so the first slot of a download may be
 lost. `ssrd` in J m-2 on a 0.1° grid, on a projected grid or along `step` is refused if its values

@@ -1,4 +1,4 @@
-"""File layouts that do not follow CF, presented as CF so that other code needs only one layout.
+"""Reading the many layouts in which a file can hold GHI, by presenting each as CF.
 
 A file that is not a known product is read as the product `cf`. These are understood:
 
