@@ -152,3 +152,37 @@ def test_an_atlas_without_its_ledger_is_still_taken_to_longer_periods(archive, c
     whole = bc.aggregate(bc.run(archive, cube, period="day", model="erbs"), "total").compute()
     shutil.rmtree(cube / "_ledger")
     np.testing.assert_allclose(bc.aggregate(cube, "total")["dni"], whole["dni"], rtol=1e-5)
+
+
+@pytest.mark.parametrize("opened", [str, bc.open_cube])
+def test_a_closing_midnight_adds_no_day_to_a_total(tmp_path, cube, opened):
+    ghi = cloudy(periods=3 * 24 + 1, step="1h")
+    days = opened(bc.run(ghi, cube, period="day", model="erbs"))
+    total = bc.aggregate(days, "total")["ghi"].values.item()
+    assert total == pytest.approx(float(ghi.sum()), rel=1e-3)
+
+
+def test_files_that_come_back_mend_their_day(slots, tmp_path, cube):
+    settings = {"period": "day", "model": "erbs", "end": "2024-06-20"}
+    morning, afternoon = ([slots / name_of(time) for time in t] for t in (TIMES[:48], TIMES[48:96]))
+    bc.run(morning, cube, **settings)
+    with pytest.warns(bc.BeamcubeWarning, match="are gone"):
+        bc.run(afternoon, cube, **settings)
+    assert_same(bc.run(slots, cube, **settings), bc.run(slots, tmp_path / "once", **settings))
+
+
+def test_sums_at_a_site_stay_sums(years, tmp_path):
+    for name in "days.nc", "days.csv":
+        bc.extract(years("day"), {"a": (47, -60)}, output=tmp_path / name)
+    assert "observation_time" not in (tmp_path / "days.csv").read_text()
+    expected = bc.aggregate(years("day"), "month")["dni"][:, 0, 0]
+    np.testing.assert_allclose(
+        bc.aggregate(tmp_path / "days.nc", "month")["dni"][0], expected, 1e-3
+    )
+
+
+def test_whole_watts_do_not_change_finished_slots(archive, cube):
+    settings = {"model": "dirint", "precision": 1}
+    before = load(bc.run([archive / name_of(time) for time in TIMES[:50]], cube, **settings))
+    after = load(bc.run(archive / name_of(TIMES[50]), cube, **settings))
+    xr.testing.assert_equal(after["dni"][:49], before["dni"][:49])

@@ -3,6 +3,7 @@
 import itertools
 import json
 import shutil
+from functools import partial
 
 import numpy as np
 import pytest
@@ -181,3 +182,47 @@ def test_an_atlas_in_a_bucket_is_replaced_only_on_request(ghi, bucket, s3, tmp_p
     bc.run(ghi, address, variables="dhi", overwrite=True, **QUICK)
     assert list(bc.open_cube(address)) == ["dhi"]
     assert not (locate(address) / "dni_coverage").exists()
+
+
+def test_deleted_ghi_does_not_take_the_results_with_it(slots, archive, clean, cube):
+    bc.run(slots, cube, **PLANE)
+    for time in TIMES[:96]:
+        (slots / name_of(time)).unlink()
+    (cube / "ghi/c/0/0/0").unlink()
+    with pytest.warns(bc.BeamcubeWarning, match="are gone"):
+        xr.testing.assert_equal(
+            load(bc.run(slots, cube, **PLANE))["dni"], load(clean("erbs"))["dni"]
+        )
+    shutil.copytree(archive, slots, dirs_exist_ok=True)
+    assert_same(bc.run(slots, cube, **PLANE), clean("erbs"))
+
+
+def test_sound_ghi_outlives_its_record_and_another_shard(slots, clean, cube):
+    bc.run(slots, cube, **PLANE)
+    for time in TIMES[:96]:
+        (slots / name_of(time)).unlink()
+    for name in "_ledger/units/0.json", "dni/c/0/0/0":
+        (cube / name).write_bytes(b"")
+    assert_same(bc.run(slots, cube, **PLANE), clean("erbs"))
+
+
+def test_a_slow_part_does_not_put_back_a_stale_sum(ghi, tmp_path, monkeypatch):
+    source, settings = tmp_path / "ghi.nc", {"period": "total", "variables": "dni", **QUICK}
+    for step in range(3):
+        cube = bc.run(shutil.copy(ghi, source), tmp_path / str(step), **settings)
+        dimmer = xr.load_dataset(ghi)
+        dimmer["ghi"].values *= 0.7
+        dimmer.to_netcdf(source)
+        with monkeypatch.context() as patch:
+            other = partial(bc.run, source, cube, part="2/2", **settings)
+            called = interleaved(patch, 7 + step, other)  # While it stores the sum.
+            bc.run(source, cube, part="1/2", **settings)
+        assert called
+        assert_same(cube, bc.run(source, tmp_path / f"clean{step}", **settings))
+
+
+def test_attributes_outlive_growing_backwards(ghi, cube):
+    bc.run(ghi, cube, start="2020-06-21", metadata={"title": "Ours"}, **QUICK)
+    attrs = load(bc.run(ghi, cube, **QUICK)).attrs
+    assert (attrs["title"], attrs["time_coverage_start"]) == ("Ours", "2020-06-20T00:00:00Z")
+    assert load(bc.run(ghi, cube, overwrite=True, **QUICK)).attrs["title"] != "Ours"

@@ -72,3 +72,20 @@ def test_an_old_model_file_gives_what_it_gave(written, form):
     sky = bc.separate(bc.open_ghi(written / "days"), written / f"{form}.json")
     np.testing.assert_allclose(sky["dni"], then["dni"], rtol=0, atol=ONE_STEP)
     assert sky.attrs["separation_model"] == then.attrs["separation_model"]
+
+
+def test_an_old_cube_with_a_damaged_root_is_not_erased(written):
+    (written / "one-day.zarr/zarr.json").write_text("")
+    with pytest.raises(bc.BeamcubeError, match="missing or damaged"):
+        bc.run(written / f"days/{DAYS[1]}.nc", written / "one-day.zarr", planes=PLANE)
+    assert (written / "one-day.zarr/dni/c/0/0/0").exists()
+
+
+@pytest.mark.parametrize("name", ["scan_delay/c/0/0", "dni/c/0/0/0"])
+def test_an_old_cube_is_verified_and_repaired(written, name):
+    cube = written / "one-day.zarr"
+    (cube / name).write_bytes(bytes((cube / name).stat().st_size))
+    assert f"Damaged: {name}." in bc.status(cube, verify=True)["notes"]
+    bc.run(written / "days", cube, planes=PLANE)
+    then = load(written / "two-days.zarr")
+    np.testing.assert_allclose(load(cube)["dni"], then["dni"], rtol=0, atol=ONE_STEP)

@@ -16,7 +16,7 @@ from beamcube.sources import climatology
 from beamcube.sources.delays import by_period
 from beamcube.store import acdd, creation
 from beamcube.store.creation import Contents, Coordinate
-from beamcube.store.cube import Store, attributes_at
+from beamcube.store.cube import Store
 from beamcube.store.ledger import Checksums
 from beamcube.store.metadata import ATTRIBUTES, attributes, interval_attributes, provenance
 from beamcube.sums import description
@@ -47,7 +47,7 @@ def contents_of(store: Store, plan: Plan) -> Contents:
 
 def _for_catalogues(contents: Contents, store: Store, plan: Plan) -> dict[str, Any]:
     """The attributes of ACDD, once a run has been given any."""
-    there = {k: v for k, v in attributes_at(store.path).items() if not k.startswith("beamcube_")}
+    there = creation.kept_attributes(store)
     if not plan.metadata and "time_coverage_start" not in there:
         return {}
     attrs = acdd.discovery({**contents.attrs, **there, **plan.metadata}, plan.grid)

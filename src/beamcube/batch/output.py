@@ -41,7 +41,7 @@ def prepare(path: Location, plan: Plan, overwrite: bool) -> Store:
         try:
             store = _agreed(path, state, plan, overwrite)
         except BeamcubeError:
-            if not state.store or state.emptying or State.of(path) == state:
+            if state.emptying or State.of(path) == state:
                 raise  # Else the cube changed while we looked at it.
     store = _described(store, plan)
     store.write_note("request", asdict(plan.request.absolute()))
@@ -70,13 +70,16 @@ def _agreed(path: Location, state: State, plan: Plan, overwrite: bool) -> Store 
     store = _wanted(path, old, plan)
     if old and not state.emptying:
         if store.digest == old.digest:
-            return (
-                store if store == old or History(path).append(number, store.description) else None
-            )
+            entered = store == old and state.in_history
+            return store if entered or History(path).append(number, store.description) else None
         _check_nothing_is_lost(old, plan)
     if not (state.store or creation.remains(path)):
         return store if History(path).append(number, store.description) else None
-    return store if State.of(path) == state and creation.start_afresh(store, number) else None
+    if not (state.store or overwrite) and (path / FOLDER / "units").exists():
+        raise BeamcubeError(f"{path / 'zarr.json'} is missing or damaged. Restore it. {AFRESH}")
+    if State.of(path) != state or not creation.start_afresh(store, number, not overwrite):
+        return None
+    return store
 
 
 def _wanted(path: Location, old: Store | None, plan: Plan) -> Store:

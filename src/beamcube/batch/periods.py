@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache, partial
 from itertools import product
 from typing import Self
 
@@ -32,25 +33,25 @@ class Periods:
     """What it is to be. Its window is of units, and its inputs are those of them that are done."""
 
     @classmethod
-    def all_of(cls, store: Store) -> list[Self]:
-        layout, units = store.layout, store.ledger
+    def all_of(cls, store: Store, only: int | None = None) -> list[Self]:
+        """As they are at this moment."""
+        layout = store.layout
         if not isinstance(layout, AtlasLayout) or layout.period == "hour":
             return []
-        sums, found = sums_of(store), []
-        done = {
-            unit: _signature(record) for unit in layout.units if (record := units.finished(unit))
-        }
-        for index, first in enumerate(range(0, len(sums.bounds), layout.periods_per_shard)):
-            bounds = sums.bounds[first : first + layout.periods_per_shard].astype("datetime64[D]")
+        sums, found, size = sums_of(store), [], layout.periods_per_shard
+        ledger, record_of = store.periods(len(sums.bounds)), cache(store.ledger.finished)
+        for index in range(math.ceil(len(sums.bounds) / size)) if only is None else [only]:
+            bounds = sums.bounds[index * size : (index + 1) * size].astype("datetime64[D]")
+            numbers = (bounds - _first_day(sums)).astype(int)
             start, stop = (
-                (np.array([bounds.min(), bounds.max()]) - _first_day(sums)).astype(int)
-            ).tolist()
-            window = layout.units[max(start, 0) // layout.days : math.ceil(stop / layout.days)]
-            days = {unit: done[unit] for unit in window if unit in done}
-            record = Record(
-                __version__, len(bounds), [window.start, window.stop], {"days": days}, []
+                max(numbers.min(), 0) // layout.days,
+                math.ceil(numbers.max() / layout.days),
             )
-            found.append(cls(index, store.periods(len(sums.bounds)), bounds.min(), record))
+            units = layout.units[start:stop]
+            days = {unit: _signature(done) for unit in units if (done := record_of(unit))}
+            window = units.start, units.stop
+            record = Record(__version__, len(bounds), window, {"days": days}, [])
+            found.append(cls(index, ledger, bounds.min(), record))
         return found
 
     @property
@@ -64,34 +65,36 @@ class Periods:
 
 @dataclass(frozen=True)
 class SumPeriods(Task):
-    periods: Periods
-
     @property
     def ledger(self) -> Ledger:
-        return self.periods.ledger
+        return self.store.periods(len(sums_of(self.store).bounds))
 
     def is_done(self) -> bool:
-        return self.periods.done
+        """Also if another job is redoing some of the days, since that job will sum them."""
+        (periods,) = Periods.all_of(self.store, self.index)
+        return periods.done or not periods.ready
+
+    def has_held(self) -> bool:
+        return self.is_done()  # Its days may have changed meanwhile.
 
     def draft(self, drafts: Drafts) -> tuple[Record, list[Finding]]:
-        sums = sums_of(self.store)
-        self.each(lambda tile: self._draft_tile(sums, tile, drafts), self.store.layout.tiles)
-        return self.periods.record, []
+        (periods,) = Periods.all_of(self.store, self.index)
+        draft_tile = partial(self._draft_tile, sums_of(self.store), periods, drafts)
+        self.each(draft_tile, self.store.layout.tiles)
+        return periods.record, []
 
-    def _draft_tile(self, sums: Sums, tile: Tile, drafts: Drafts) -> None:
-        pixels = places(
-            {name: grid.ravel() for name, grid in self.pixels(tile).items()}, slice(None)
-        )
+    def _draft_tile(self, sums: Sums, periods: Periods, drafts: Drafts, tile: Tile) -> None:
+        flat = {name: grid.ravel() for name, grid in self.pixels(tile).items()}
+        pixels = places(flat, slice(None))
         if np.isnan(pixels["latitude"]).all():
             return
-        layout, shards = layout_of(self.store), Shards(self.ledger.arrays, self.index, tile)
-        first, count = self.index * layout.periods_per_shard, self.periods.record.length
+        layout, shards = layout_of(self.store), Shards(periods.ledger.arrays, self.index, tile)
+        first, count = self.index * layout.periods_per_shard, periods.record.length
         for key in (key for key in shards.arrays if key.name in self.recipe.variables):
             tally = self._tally(sums, key, slice(first, first + count), tile, pixels)
             fields = finished(sums, tally).reshape(count, 2, *layout.tile_shape)
-            for column, (field, own) in product(
-                layout.columns(), enumerate([key, coverage_of(key)])
-            ):
+            both = enumerate([key, coverage_of(key)])
+            for column, (field, own) in product(layout.columns(), both):
                 values = fields[:, field, *column].reshape(count, -1)
                 shards.put(own, column, shards.blank(own, count, values))
         shards.write(drafts)

@@ -43,6 +43,10 @@ class Task(ABC):
     def draft(self, drafts: Drafts) -> tuple[Record | None, list[Finding]]:
         """Compute the shards. Without a record, those in place have proved to be right."""
 
+    def has_held(self) -> bool:
+        """Whether what was just put in place is still there, and still right."""
+        return bool(self.ledger.finished(self.index))
+
     def run(self) -> list[Finding]:
         """Bring the shards up to date, and return what the user should be warned of.
 
@@ -62,8 +66,7 @@ class Task(ABC):
                     if drafts.are_whole():  # Else the other job has finished, and swept them away.
                         raise
                     continue
-            self.store.current()
-            if task.ledger.finished(self.index):
+            if replace(task, store=self.store.current()).has_held():
                 return findings
         raise BeamcubeError(f"Other jobs keep changing {self.store.path}. Let one of them finish.")
 

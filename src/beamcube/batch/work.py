@@ -94,7 +94,7 @@ def _do_units(workers: Workers, plan: Plan, store: Store, due: list[int]) -> dic
 def _do_periods(workers: Workers, plan: Plan, store: Store, due: list[Periods]) -> None:
     common = store, plan.recipe, plan.grid, tuple(grid_names(store, plan)), workers.share
     _log.info("Summing the days by %s.", plan.period)
-    for _, future in _completed(workers, (SumPeriods(each.index, *common, each) for each in due)):
+    for _, future in _completed(workers, (SumPeriods(each.index, *common) for each in due)):
         future.result()
 
 

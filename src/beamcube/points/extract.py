@@ -270,26 +270,27 @@ def writer(path: Target, overwrite: bool) -> Callable[[xr.Dataset], None]:
 def _table(series: xr.Dataset) -> pd.DataFrame:
     """A row per site and time, with a column such as gti_30_180 for each plane."""
     columns = with_planes_apart(series)
-    order = ["site", "time", "observation_time", *columns]
+    observed = ["observation_time"] if "observation_time" in series.coords else []
+    order = ["site", "time", *observed, *columns]
     order += ["name", "latitude", "longitude", "pixel_latitude", "pixel_longitude", "distance"]
     return (
         columns.to_dataframe(["site", "time"])
         .reset_index()[order]
-        .assign(label=timing_of(series).label)
+        .assign(label=timing_of(series).label if observed else "start")
     )
 
 
 def _to_csv(series: xr.Dataset, path: Path) -> None:
     table = _table(series).round({"pixel_latitude": 5, "pixel_longitude": 5, "distance": 3})
     table = table.round(dict.fromkeys(table.select_dtypes("float32"), 2))
-    for name in "time", "observation_time":  # With a Z, nobody takes them for local time.
+    for name in table.select_dtypes("datetime"):  # With a Z, nobody takes them for local time.
         table[name] = np.datetime_as_string(table[name].to_numpy(), "s", "UTC")
     write_csv(table, path)
 
 
 def _to_parquet(series: xr.Dataset, path: Path) -> None:
     table = _table(series)
-    for name in "time", "observation_time":
+    for name in table.select_dtypes("datetime"):
         table[name] = table[name].dt.tz_localize("UTC")
     table.to_parquet(path, index=False)
 

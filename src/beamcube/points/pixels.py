@@ -111,6 +111,10 @@ def at_sites(pixels: xr.Dataset, stencils: Stencils, sites: Mapping[str, Any]) -
     coords: dict[Any, Any] = {n: ("site", v, _ATTRIBUTES.get(n)) for n, v in described.items()}
     coords |= {n: ("site", v.values, ATTRIBUTES["scan_delay"]) for n, v in delays.items()}
     coords |= {dim: pixels[dim].variable for dim in pixels.indexes}
+    if pixels["time"].attrs.get("period", "hour") != "hour":  # Sums, which nobody observed.
+        told = {k: v for k, v in pixels["time"].attrs.items() if v != "time_bounds"}
+        series = series.assign_coords({n: c for n, c in coords.items() if n not in delays})
+        return series.assign_coords(time=("time", stamps, told))
     return series.assign_coords(coords).assign_coords(
         time=("time", stamps, ATTRIBUTES["time"]),
         observation_time=(("site", "time"), seen, _ATTRIBUTES["observation_time"]),

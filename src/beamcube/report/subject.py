@@ -18,10 +18,11 @@ from beamcube.lazy.time_axis import stamps_of, timing_of
 from beamcube.points.pixels import open_unchunked
 from beamcube.sources.options import checked_box
 from beamcube.sources.products import NoIrradiance
+from beamcube.store.dataset import open_days
 from beamcube.store.metadata import check_format
 from beamcube.sums.aggregate import aggregate
 from beamcube.sums.energy_yield import best_plane, plant_yield
-from beamcube.sums.longer import days_of_atlas, step_of
+from beamcube.sums.longer import step_of
 
 DERIVED = "yield", "tilt", "gain"
 """Variables that are worked out from a cube's own."""
@@ -125,7 +126,7 @@ def to_sum_again(cube: Any, sums: xr.Dataset) -> xr.Dataset:
             "These data cannot be summed: they are sums already without a coverage, or a single "
             "moment. Leave out period, start and end."
         )
-    return days_of_atlas(cube) or sums
+    return (open_days(cube) if isinstance(cube, str | os.PathLike) else None) or sums
 
 
 def summed(

@@ -20,7 +20,7 @@ from beamcube.store.history import History
 from beamcube.store.layout import HORIZON_STEP, NO_VALUE, Tile
 from beamcube.store.ledger import FOLDER, Checksums, checksum, read_json
 from beamcube.store.metadata import ATTRIBUTES
-from beamcube.store.zarr_format import Array, group_document
+from beamcube.store.zarr_format import Array, group_document, inflates
 
 AFRESH = "Choose another output, or discard this cube with --overwrite."
 HEARTBEAT = 5
@@ -79,11 +79,12 @@ def remains(path: Location) -> list[Location]:
     return [path / name for name in (*found, *filter(_ARRAY_NAME.fullmatch, names))]
 
 
-def start_afresh(store: Store, number: int) -> bool:
+def start_afresh(store: Store, number: int, keep_attributes: bool) -> bool:
     """Empty the folder for `store`, as entry `number` of its history. False if that is taken."""
     history, emptying = History(store.path), store.description | {"emptying": True}
     if not history.append(number, emptying):
         return False
+    store.write_note("attributes", kept_attributes(store) if keep_attributes else {})
     beat = time.monotonic()
     for piece in (piece for remnant in remains(store.path) for piece in _pieces(remnant)):
         if time.monotonic() - beat > HEARTBEAT:
@@ -96,6 +97,12 @@ def start_afresh(store: Store, number: int) -> bool:
             return True
     store.write_note("repair", True)  # It may have deleted what the other job had written.
     raise BeamcubeError(f"Another job took over while this one emptied {store.path}. Run it again.")
+
+
+def kept_attributes(store: Store) -> dict[str, Any]:
+    """The root's, or those that it had before the cube was emptied to grow backwards."""
+    attrs = attributes_at(store.path) or store.note("attributes") or {}
+    return {key: value for key, value in attrs.items() if not key.startswith("beamcube_")}
 
 
 def _pieces(folder: Location, depth: int = 3) -> Iterable[Location]:
@@ -140,7 +147,7 @@ def describe(store: Store, contents: Contents, pixels: Checksums) -> None:
     members = {array.name: array.document() for array in (*along_time, *arrays)}
     for name, document in members.items():
         _write_document(store.path / name / "zarr.json", document)
-    attrs = attributes_at(store.path) | {**contents.attrs, **contents.renewed} | store.description
+    attrs = {**contents.attrs, **kept_attributes(store), **contents.renewed} | store.description
     if "time_bounds" in members:  # Or xarray takes it for a variable.
         attrs["coordinates"] = "time_bounds"
     _write_document(store.path / "zarr.json", group_document(attrs, members))
@@ -212,6 +219,13 @@ def damage(store: Store) -> list[str]:
     members = ((root or {}).get("consolidated_metadata") or {}).get("metadata", {})
     documents = ["zarr.json", *(f"{name}/zarr.json" for name in members if name != FOLDER)]
     found += [name for name in documents if read_json(store.path / name) is None]
+    if store.note("checksums") is None:  # Format 1.
+        for name, document in members.items():
+            if document.get("codecs", [{}])[-1].get("name") == "blosc":
+                chunks = (
+                    f"{name}/{file}" for file in (store.path / name).files() if file[0] == "c"
+                )
+                found += [chunk for chunk in chunks if not inflates((store.path / chunk).read())]
     for note in "checksums", "checksums-time":
         if store.note(note) is None and (store.path / f"{FOLDER}/{note}.json").entry():
             found.append(f"{FOLDER}/{note}.json")

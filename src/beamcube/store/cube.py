@@ -30,6 +30,7 @@ class State:
     store: "Store | None"
     emptying: bool = False
     """Whether a job is removing what was there before."""
+    in_history: bool = False
 
     @classmethod
     def of(cls, path: Location) -> Self:
@@ -39,7 +40,7 @@ class State:
         store = Store.described(path, entry or {})
         if not (entry and store):
             return cls(number, root)
-        return cls(number, store, entry.get("emptying", False))
+        return cls(number, store, entry.get("emptying", False), in_history=True)
 
 
 @dataclass(frozen=True)

@@ -68,8 +68,8 @@ def open_cube(cube: Cube) -> xr.Dataset:
     return dataset
 
 
-def open_days(path: str | PathLike[str]) -> tuple[xr.Dataset, np.ndarray, Timing] | None:
-    """The daily sums behind an atlas, and the stamps and timing of its slots. Else None."""
+def open_days(path: str | PathLike[str]) -> xr.Dataset | None:
+    """The daily sums behind an atlas. None for anything else."""
     attrs = attributes_at(locate(path))
     if "beamcube_layout" not in attrs or attrs.get("period", "hour") == "hour":
         return None
@@ -78,15 +78,15 @@ def open_days(path: str | PathLike[str]) -> tuple[xr.Dataset, np.ndarray, Timing
     store, atlas = Store.open(locate(path)), open_cube(path)
     layout, timing = store.layout, Timing(store.layout.interval, store.settings["label"])
     assert isinstance(layout, AtlasLayout)
-    stamps, rows = layout.stamps(range(layout.length)), np.arange(layout.rows)
-    dates = timing.middles(stamps[:1]).astype("datetime64[D]") + rows.astype("timedelta64[D]")
-    time = "time", dates.astype("datetime64[ns]"), {"period": "day"}
+    first = timing.middles(layout.stamps([0])).astype("datetime64[D]")
+    dates = first + np.arange(layout.rows).astype("timedelta64[D]")
+    time = "time", dates.astype("datetime64[ns]"), atlas["time"].attrs | {"period": "day"}
     days = atlas.drop_dims("time").assign_coords(time=time)
     for key, array in store.ledger.arrays.items():
         read, name = partial(_window, store.path, array), f"{key.name}-{uuid.uuid4().hex}"
         data = from_windows(read, name, array.shape, array.shard or (), array.dtype)
         days[key.name] = atlas[key.name].dims, data, atlas[key.name].attrs
-    return days, stamps, timing
+    return days
 
 
 def _window(store: Location, array: Array, *window: slice) -> np.ndarray:

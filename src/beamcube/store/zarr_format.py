@@ -144,6 +144,13 @@ class Array:
         return np.frombuffer(tail[:length], "<u8").reshape(*self.chunks_per_shard, 2)
 
 
+def inflates(chunk: bytes) -> bool:
+    try:
+        return bool(blosc.decompress(chunk))
+    except (RuntimeError, ValueError, SystemError):
+        return False
+
+
 def _overlaps(span: range, side: int, count: int) -> dict[int, list[tuple[int, slice, slice]]]:
     """Along one axis, by shard: each chunk's position, its part of the span, and its target."""
     shards = defaultdict(list)

@@ -16,6 +16,7 @@ from beamcube.lazy.time_axis import interval_coordinate, stamps_of, timing_of
 from beamcube.physics.daily import Ramirez
 from beamcube.physics.timing import Timing
 from beamcube.sources.options import checked_box
+from beamcube.store.dataset import open_days
 from beamcube.store.encoding import storable
 from beamcube.store.metadata import ATTRIBUTES
 from beamcube.sums import description, gap_filling, longer
@@ -117,7 +118,8 @@ def aggregate(
     >>> days.sizes["time"], float(days["dni_coverage"].min())
     (3, 1.0)
     """
-    dataset = longer.days_of_atlas(cube) or as_dataset(cube)
+    # An atlas keeps its daily sums, which give exactly what a cube would.
+    dataset = (isinstance(cube, str | PathLike) and open_days(cube)) or as_dataset(cube)
     if bbox is not None:
         dataset = _within(dataset, bbox)
     if isinstance(cube, xr.DataArray | pd.Series):

@@ -28,7 +28,10 @@ def times(sums: Sums) -> dict[str, Any]:
     late = sums.axis.lateness if sums.period == "hour" else 0
     days = sums.asked if sums.period == "total" else sums.dates
     clock = "mean solar time" if sums.timezone == SOLAR else sums.timezone
-    return time_coordinates(sums.bounds, sums.period, clock, days, late)
+    coordinates = time_coordinates(sums.bounds, sums.period, clock, days, late)
+    if sums.grazed and sums.period != "hour":  # For when these are taken to longer periods.
+        coordinates["time"][2]["partial_day"] = str(sums.grazed)
+    return coordinates
 
 
 def attributes(source: Mapping[Any, Any], sums: Sums, summed: str) -> dict[str, Any]:

@@ -1,8 +1,9 @@
 """Sums as the input of `aggregate`: days or months, taken to longer periods."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from datetime import date
 from functools import partial
-from os import PathLike
 from typing import Any
 
 import dask.array as da
@@ -16,10 +17,9 @@ from beamcube.lazy.conversion import layers
 from beamcube.physics.gaps import Receiver
 from beamcube.physics.timing import Timing
 from beamcube.sources.stamps import following
-from beamcube.store.dataset import open_days
 from beamcube.sums.description import WATT_HOURS, prefix_of
 from beamcube.sums.graph import results, to_months
-from beamcube.sums.periods import Axis, grazed_day, zone_of
+from beamcube.sums.periods import Axis
 from beamcube.sums.plan import Sums
 from beamcube.sums.spans import Tiles
 
@@ -31,19 +31,6 @@ def step_of(dataset: xr.Dataset) -> str | None:
     period = dataset["time"].attrs.get("period")
     summed = any(f"{name}_coverage" in dataset for name in dataset.data_vars)
     return period if period != "hour" and (summed or "coverage" in dataset.coords) else None
-
-
-def days_of_atlas(cube: object) -> xr.Dataset | None:
-    """An atlas keeps its daily sums, which give exactly what a cube would."""
-    opened = open_days(cube) if isinstance(cube, str | PathLike) else None
-    if opened is None:
-        return None
-    days, stamps, timing = opened
-    grazed = np.datetime64(grazed_day(Axis.of(stamps, timing), zone_of("UTC")), "D")
-    # A closing midnight opens no month of its own, as in a cube.
-    dates = days["time"].values.astype("datetime64[D]")
-    alone = (dates.astype("datetime64[M]") == grazed.astype("datetime64[M]")).sum() == 1
-    return days.isel(time=slice(1, None) if grazed == dates[0] else slice(-1)) if alone else days
 
 
 def check_options(dataset: xr.Dataset, method: object, timezone: object, fill_gaps: object) -> None:
@@ -79,6 +66,8 @@ def plan(
     starts = dataset["time"].values.astype("datetime64[D]" if step == "day" else "datetime64[M]")
     days = np.arange(starts[0], following(starts[-1]), dtype="datetime64[D]")
     sums = Sums.of(Axis.of(days.astype("datetime64[s]"), _DAILY), period, **options)
+    if step == "day" and (partial_day := dataset["time"].attrs.get("partial_day")):
+        sums = replace(sums, grazed=date.fromisoformat(partial_day))
     edges = np.array([sums.asked[0], following(sums.asked[-1])])
     if step == "month" and (edges != edges.astype("datetime64[M]")).any():
         raise BeamcubeError("These are monthly sums. Give start and end as months or years.")

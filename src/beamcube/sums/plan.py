@@ -1,6 +1,7 @@
 """What is to be summed: the periods, the days that they hold, and the coverage that they need."""
 
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 from numbers import Real
 from typing import Self
@@ -43,6 +44,8 @@ class Sums:
     start: str | None
     end: str | None
     plant: tuple[float, float] | None
+    grazed: date | None
+    """A first or last day that the slots only touch."""
 
     @classmethod
     def of(
@@ -68,7 +71,8 @@ class Sums:
         elif way.name != "interpolate":
             axis = _with_fine_steps(axis)
         _check_step(axis.timing, way)
-        return cls(axis, period, way, clock, min_coverage, start, end, plant)
+        grazed = grazed_day(axis, zone_of(clock))
+        return cls(axis, period, way, clock, min_coverage, start, end, plant, grazed)
 
     def method_for(self, variable: object) -> Method:
         """Raschke's and Ramírez's are methods for GHI. Delorme's stands in for them elsewhere."""
@@ -100,8 +104,7 @@ class Sums:
         days = days_of(self.axis, zone_of(self.timezone), self.start, self.end)
         if self.period in ("hour", "day") or len(days) == 1:
             return days
-        grazed = grazed_day(self.axis, zone_of(self.timezone))
-        months = days.astype("datetime64[M]")
+        grazed, months = self.grazed, days.astype("datetime64[M]")
         if self.period != "total" and (months == np.datetime64(grazed, "M")).sum() > 1:
             return days  # It adds to its month. Alone it would only open an empty one.
         loose_ends = days[[0, -1]][[self.start is None, self.end is None]]
