@@ -13,11 +13,9 @@ import pandas as pd
 import xarray as xr
 
 from beamcube._version import __version__
-from beamcube.blocks.cuts import each_block
 from beamcube.errors import BeamcubeError, doubt
 from beamcube.physics.shading import SECTORS
 from beamcube.sources.files import format_of, open_file
-from beamcube.store.encoding import packing, storable
 from beamcube.store.metadata import ATTRIBUTES
 from beamcube.terrain.elevation import Elevation, open_elevation
 from beamcube.terrain.profiles import Profiles, around, read_profiles
@@ -91,6 +89,8 @@ def at_sites(
 
 def on_grid(model: Elevation, directions: int) -> xr.Dataset:
     """In tiles, which stay lazy if together they are large."""
+    from beamcube.blocks.cuts import each_block  # A run with a horizon is spared dask's import.
+
     grid, count = model.grid, directions + len(MAPS)
     large = count * math.prod(grid.shape) > VALUES_IN_MEMORY
     side = _TILE if large else BLOCK
@@ -116,6 +116,8 @@ def of_layers(source: str, layers: Any, dims: tuple[str, ...], coords: Mapping) 
 
 
 def write_netcdf(horizons: xr.Dataset, path: Path) -> None:
+    from beamcube.store.encoding import packing, storable
+
     texts = [name for name, values in horizons.coords.items() if values.dtype.kind in "OTU"]
     horizons = horizons.assign_coords({n: horizons[n].variable.astype(object) for n in texts})
     horizons = storable(horizons)

@@ -80,7 +80,7 @@ def _from_grid(
         own, place = np.unique(index, return_inverse=True)
         lines[dim] = slice(own[0], own[-1] + 1) if own[-1] - own[0] < len(own) else own
         picks[dim] = xr.Variable("site", place)
-    found = horizons.isel(lines).reset_coords(drop=True).compute().isel(picks)
+    found = horizons.isel(lines).reset_coords(drop=True).load().isel(picks)
     found = found.reset_coords(drop=True)
     return _with_space(found, np.isfinite(latitude))
 
