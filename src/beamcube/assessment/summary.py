@@ -15,6 +15,7 @@ from beamcube.assessment.uncertainty import kind_of
 from beamcube.lazy.conversion import with_planes_apart
 from beamcube.lazy.time_axis import timing_of
 from beamcube.physics.shading import SHADED_BY
+from beamcube.physics.timing import delays_in
 
 FORMAT = {"format": "beamcube site summary", "format_version": 1, "beamcube_version": __version__}
 
@@ -84,7 +85,7 @@ def data_of(series: xr.Dataset, months: xr.Dataset) -> dict[str, Any]:
         "last": f"{np.datetime64(seen[-1], 's')}Z",
         "interval": timing.interval,
         "label": timing.label,
-        "scan_delay": _plain(series["scan_delay"].item(), 0),
+        **{name: _plain(series[name].item(), 0) for name in delays_in(series.coords)},
         "availability_percent": _plain(100 * coverage.mean()),
         "availability_by_month": {f"{t:%Y-%m}": _plain(100 * v) for t, v in coverage.items()},
     }
