@@ -111,7 +111,7 @@ def bucket(slots, _, clean):
             finish(*(launch(slots, f"{address}/a.zarr", "--part", f"{i}/3") for i in (1, 2, 3)))
             check(f"{address}/a.zarr", clean)
         return (
-            f"in a mock of S3, a tenth of the requests failing, and {kills(slots, address, clean)}"
+            f"a tenth of the requests to a mock of S3 failing, and {kills(slots, address, clean)}"
         )
 
 
