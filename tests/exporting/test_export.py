@@ -149,6 +149,7 @@ def test_what_extract_wrote_is_summed_like_the_series_itself(suffix, label, tmp_
 def test_other_files_are_not_taken_for_series(tmp_path):
     numbered().to_netcdf(tmp_path / "source.nc")
     (tmp_path / "noise.nc").write_bytes(b"noise")
+    (tmp_path / "station.csv").write_text("time,ghi\n2024-06-20T12:00,800\n")
     bc.aggregate(numbered(), "day", output=tmp_path / "sums.csv")
     bc.extract(
         bc.aggregate(numbered().to_dataset(), "day"), {"a": (40, -4)}, output=tmp_path / "days.csv"
@@ -156,8 +157,9 @@ def test_other_files_are_not_taken_for_series(tmp_path):
     causes = {
         "source.nc": "timing",
         "noise.nc": "Cannot read",
-        "sums.csv": "no column",
-        "days.csv": "sums",
+        "station.csv": "no column",
+        "sums.csv": "sums,",
+        "days.csv": "sums,",
     }
     for name, cause in causes.items():
         with pytest.raises(bc.BeamcubeError, match=cause):

@@ -61,6 +61,10 @@ def _rows(path: Path) -> pd.DataFrame:
 
 def _from_rows(path: Path, rows: pd.DataFrame) -> xr.Dataset:
     """From a row for each site and time."""
+    covered = any(str(name).endswith("_coverage") for name in rows)
+    sums = BeamcubeError(f"{path} holds sums, and not series. {_REMEDY}")
+    if "plane" in rows or (covered and "observation_time" not in rows):
+        raise sums
     if absent := [name for name in _NEEDED if name not in rows]:
         raise BeamcubeError(
             f"{path} has no column {', '.join(absent)}. {_REMEDY} For a station's own file, use "
@@ -68,8 +72,6 @@ def _from_rows(path: Path, rows: pd.DataFrame) -> xr.Dataset:
         )
     for name in "time", "observation_time":
         rows[name] = pd.to_datetime(rows[name], format="ISO8601", utc=True).dt.tz_convert(None)
-    if "plane" in rows:
-        raise BeamcubeError(f"{path} holds sums, and not series. {_REMEDY}")
     rows["scan_delay"] = (rows.pop("observation_time") - rows["time"]).dt.total_seconds()
     stated = rows.pop("label").iloc[0] if "label" in rows else None
     offsets = _offsets(rows)
@@ -80,8 +82,8 @@ def _from_rows(path: Path, rows: pd.DataFrame) -> xr.Dataset:
     series = series.assign_coords({name: ("site", sites[name].to_numpy()) for name in fixed})
     if not (step := spacing_of(series)):
         raise BeamcubeError(f"{path} has one time only, so its step is unknown. Extract more.")
-    if step > 3600 and any(str(name).endswith("_coverage") for name in series):
-        raise BeamcubeError(f"{path} holds sums, and not series. {_REMEDY}")
+    if step > 3600 and covered:
+        raise sums
     for name, values in series.data_vars.items():
         values.attrs = dict(ATTRIBUTES.get(str(name), {}))
     label, delays = label_and_delay(step, offsets[sites.index].to_numpy(), stated)
