@@ -79,8 +79,8 @@ class ClearDays:
         dates, levels, haze, seen = daily_levels(ghi, most_days)
         if len(dates) < least_days:
             raise BeamcubeError(
-                f"The record has {len(dates)} days, and a calibration without stations needs "
-                f"{least_days}, or better a year. Give a longer record."
+                f"The record has {len(dates)} day{'s' * (len(dates) != 1)}, and a calibration "
+                f"without stations needs {least_days}, or better a year. Give a longer record."
             )
         levels = only_clear(levels)
         count = np.isfinite(levels).sum(axis=0)

@@ -74,6 +74,5 @@ def extract(
         **(reading.given if reading else {}),
     )
     sizes = series.sizes
-    print(
-        f"{output}: {', '.join(map(str, series))} at {sizes['site']} sites, {sizes['time']} slots."
-    )
+    where = f"{sizes['site']} site{'s' * (sizes['site'] != 1)}"
+    print(f"{output}: {', '.join(map(str, series))} at {where}, {sizes['time']} slots.")

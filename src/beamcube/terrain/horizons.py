@@ -78,7 +78,7 @@ def at_sites(
             f"Site {site!r} lies in a large void of the elevation model. Give a model without it."
         )
     shares = horizons["cut_short"].to_series()
-    if cut := [f"{site!r} ({share:.0%})" for site, share in shares[shares > 0].items()]:
+    if cut := [f"{site!r} ({share:.0%} of them)" for site, share in shares[shares > 0].items()]:
         doubt(
             "The elevation model does not reach far enough in some directions at "
             f"{', '.join(cut[:5])}{f' and {len(cut) - 5} more' * (len(cut) > 5)}. Terrain beyond "
