@@ -20,6 +20,9 @@ Cut = tuple[range, ...]
 Cuts = tuple[Cut, ...]
 Chunks = tuple[tuple[int, ...], ...]
 
+CHUNK_CELLS = 1 << 22
+"""The usual size of a chunk: 16 MiB of float32. Larger ones cost more in fresh pages of memory."""
+
 _WORTH_HASHING = 1 << 22  # Cells. Naming more by their values takes longer than using them.
 
 

@@ -10,7 +10,16 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
-from beamcube.blocks.cuts import Cuts, as_slice, chunks_of, each_block, halved_to, name_of, widened
+from beamcube.blocks.cuts import (
+    CHUNK_CELLS,
+    Cuts,
+    as_slice,
+    chunks_of,
+    each_block,
+    halved_to,
+    name_of,
+    widened,
+)
 from beamcube.blocks.planned import all_at_once, in_blocks, margins_of, planned, remembered
 from beamcube.errors import BeamcubeError
 from beamcube.lazy.positions import place_of
@@ -23,9 +32,6 @@ from beamcube.sources.ancillary import check_plausible, with_climatology
 from beamcube.sources.sun_check import Warner, check_cells
 from beamcube.store.encoding import MOST_PACKED, storable
 from beamcube.store.metadata import ATTRIBUTES, attributes
-
-CHUNK_CELLS = 1 << 22
-"""The usual size of a chunk: 16 MiB of float32. Larger ones cost more in fresh pages of memory."""
 
 
 def apply(recipe: Recipe, like: xr.DataArray, inputs: Mapping[str, xr.DataArray]) -> xr.Dataset:

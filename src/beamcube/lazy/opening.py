@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from beamcube.blocks.cuts import halved_to
+from beamcube.blocks.cuts import CHUNK_CELLS, halved_to
 from beamcube.blocks.planned import from_windows, planned
 from beamcube.errors import BeamcubeError, unknown
-from beamcube.lazy.blockwise import CHUNK_CELLS
 from beamcube.lazy.conversion import expect
 from beamcube.lazy.images import plan_of
 from beamcube.lazy.time_axis import interval_coordinate, vouched

@@ -15,6 +15,7 @@ import xarray as xr
 from dask.base import tokenize
 
 from beamcube.blocks.cuts import (
+    CHUNK_CELLS,
     Cuts,
     chunks_of,
     each_block,
@@ -24,7 +25,6 @@ from beamcube.blocks.cuts import (
     recut_axis,
 )
 from beamcube.blocks.planned import all_at_once, in_blocks, planned, stacked
-from beamcube.lazy.blockwise import CHUNK_CELLS
 from beamcube.lazy.positions import place_of
 from beamcube.sources.ancillary import check_plausible
 from beamcube.sums.pixels import Pixels
