@@ -19,6 +19,7 @@ from measure import measure, race
 from synthetic import DAYS, SIDE, full_disk_slots, netcdf_slots, packed_ghi, stamps
 
 from beamcube.calibration.overlap import KNOTS
+from beamcube.cli.main import _reuse_freed_memory
 from beamcube.physics.calibration import Calibration, Lattice
 from beamcube.physics.engine import Block, Recipe, evaluate
 from beamcube.physics.planes import parse_planes
@@ -89,6 +90,7 @@ def default(folder, output, repeats):
 
 def arithmetic(separation, transposition):
     """Nanoseconds a cell on one core, over a whole day, night included."""
+    _reuse_freed_memory()  # As the command does. Else page faults double the time of some models.
     latitude, longitude = np.mgrid[45:42:64j, 0:3:64j].reshape(2, -1).astype(np.float32)
     models = SEPARATION.find(separation), TRANSPOSITION.find(transposition)
     recipe = Recipe(("dni", "dhi", "gti"), *models, parse_planes("30/180"))
